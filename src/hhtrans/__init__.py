@@ -15,7 +15,7 @@ from .models.final_size import FinalSize
 from .models.hazard import Hazard
 from .report.fits import compare
 from .study.counts import read_counts
-from .study.curve import read_curve
+from .study.curve_reader import read_curve
 from .study.reader import read_study
 from .study.serology import seroconversion, titre_level
 from .study.study import Study

@@ -2,7 +2,6 @@
 
 import difflib
 import warnings
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -23,6 +22,10 @@ class Problem(NamedTuple):
             return f"column {self.column!r}: {self.message}"
         value = "empty" if self.value is None else f"value {str(self.value)!r}"
         return f"row {self.row}, column {self.column!r}, {value}: {self.message}"
+
+
+class Shared(str):
+    """A message that speaks for all of its rows, so that an error shows it once."""
 
 
 class StudyError(ValueError):
@@ -46,16 +49,20 @@ def refuse(problems: Sequence[Problem]) -> None:
     """Raise one error that lists the problems, if there are any."""
     if not problems:
         return
-    seen: Counter[tuple[str, str]] = Counter()
-    lines = []
+    kinds: dict[tuple[str, str], list[Problem]] = {}
     for problem in problems:
-        seen[problem.column, problem.message] += 1
-        if seen[problem.column, problem.message] <= _SHOWN_OF_A_KIND:
-            lines.append(f"- {problem}")
-    if len(lines) < len(problems):
-        lines.append(
-            f"- and {len(problems) - len(lines)} more like these, in the error's .problems"
-        )
+        kinds.setdefault((problem.column, problem.message), []).append(problem)
+    lines, hidden = [], 0
+    for (column, message), alike in kinds.items():
+        if isinstance(message, Shared) and len(alike) > 1:
+            lines.append(
+                f"- rows {listed((x.row for x in alike), 5)}, column {column!r}: {message}"
+            )
+        else:
+            lines += [f"- {problem}" for problem in alike[:_SHOWN_OF_A_KIND]]
+            hidden += len(alike[_SHOWN_OF_A_KIND:])
+    if hidden:
+        lines.append(f"- and {hidden} more like these, in the error's .problems")
     heading = "1 problem" if len(problems) == 1 else f"{len(problems)} problems"
     error = StudyError("\n".join([f"{heading} in the data:", *lines]))
     error.problems = list(problems)

@@ -1,7 +1,10 @@
+import tracemalloc
+
 import pandas as pd
 import pytest
 
 import hhtrans as ht
+from hhtrans.study import limits
 
 
 def test_a_messy_table_becomes_its_households(tmp_path):
@@ -23,10 +26,12 @@ def test_groups_unknowns_and_index_cases():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"infected": 4}, "exceeds the size"),
+        ({"infected": 4}, "exceeds the size: there are more cases than members"),
+        ({"unknown": 3}, "with the unknown outcomes, exceeds the size"),
         ({"households": 1.5}, "whole number"),
         ({"households": None}, "whole number"),
         ({"households": 10**9}, "give 1 to"),
+        ({"households": 20_000_000 // 3}, "10,000,000, the limit"),
         ({"index_cases": 2}, "must include the index cases"),
         ({"size[child]": 1}, r"infected\[child\]"),
     ],
@@ -34,3 +39,17 @@ def test_groups_unknowns_and_index_cases():
 def test_refusals(change, message):
     with pytest.raises(ht.StudyError, match=message):
         ht.read_counts(pd.DataFrame([{"size": 3, "infected": 1, "households": 2} | change]))
+
+
+@pytest.mark.parametrize("model", [ht.FinalSize, ht.Digraph])
+def test_a_table_at_the_limit_would_fit_in_4_gb(model):
+    def peak(households):
+        counts = pd.DataFrame({"size": 4, "infected": [0, 1, 3], "households": households})
+        tracemalloc.start()
+        model(ht.read_counts(counts)).maximize()
+        most = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return most
+
+    peak(10)  # loads what is loaded once
+    assert peak(10_000) / 120_000 * limits.COUNTED_PEOPLE < 2.5e9

@@ -1,5 +1,7 @@
+import numpy as np
 import pandas as pd
 import pytest
+from support import FAULTS
 
 import hhtrans as ht
 
@@ -54,3 +56,110 @@ def test_two_columns_of_many(read):
 def test_refusals(read, text, message):
     with pytest.raises(ht.StudyError, match=message):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("name", "columns", "first", "values"),
+    [
+        ("h3n2", None, "2025-01-06", [3, 5]),
+        ("h3n2-gap", None, "2025-01-06", [40, 90, np.nan, 8, 5]),
+        ("subtypes", {"day": "Week ending", "value": "H3N2"}, "2024-12-29", [3, 5]),
+    ],
+)
+def test_headers_with_digits(name, columns, first, values):
+    curve = ht.read_curve(FAULTS / f"curve-{name}.csv", columns)
+    assert curve.index[0] == pd.Timestamp(first)
+    np.testing.assert_equal(curve.to_numpy(), np.repeat(values, 7))
+
+
+def test_days_and_values_keep_their_places(read):
+    expected = {1: 3, 2: 5, 3: 9, 4: 14, 5: 8}
+    assert ht.read_curve(FAULTS / "curve-swapped.csv").to_dict() == expected
+    for days, values in [("t", "7-day average"), ("study_day", "n"), ("time", "cases by date")]:
+        rows = [(days, values), *expected.items()]
+        assert read("\n".join(f"{a},{b}" for a, b in rows)).to_dict() == expected
+        assert read("\n".join(f"{b},{a}" for a, b in rows)).to_dict() == expected
+    assert list(read("Fälle,Datum\n3,2025-01-06\n5,2025-01-07\n")) == [3, 5]
+    with pytest.raises(ht.StudyError, match="Either 'x' or 'y' could be"):
+        read("x,y\n3,1\n5,2\n9,3\n")
+
+
+def test_no_data_are_lost_above_a_header(read):
+    with pytest.raises(ht.StudyError, match="needs a header"):
+        read("6 Jan 2025,40\n13 Jan 2025,NA\n20 Jan 2025,8\n")
+    with pytest.warns(ht.StudyWarning, match="Rows 1 look like data"):
+        read("1,40\nday,cases\n2,5\n3,6\n")
+
+
+def test_a_week_in_the_wrong_year_is_pointed_out(read):
+    with pytest.warns(ht.StudyWarning, match="rows 2, 'day'.*year mistyped"):
+        read("day,cases\n2024-01-12,1\n2025-01-06,2\n2025-01-07,3\n")
+
+
+@pytest.mark.parametrize(("week", "first"), [("mmwr", "2020-12-20"), ("iso", "2020-12-21")])
+@pytest.mark.parametrize(
+    "columns", [None, {"year": "YEAR", "week": "WEEK", "value": "% WEIGHTED ILI"}]
+)
+def test_years_and_weeks(week, first, columns):
+    curve = ht.read_curve(FAULTS / "curve-year-week.csv", columns, week=week)
+    assert list(curve.index) == list(pd.date_range(first, periods=21))
+    assert list(curve) == list(np.repeat([1.5, 1.6, 1.4], 7))
+    with pytest.raises(ht.StudyError, match="week='mmwr'"):
+        ht.read_curve(FAULTS / "curve-year-week.csv", columns)
+
+
+@pytest.mark.parametrize(("week", "weekday"), [("mmwr", "SUN"), ("iso", "MON")])
+def test_every_week_of_thirty_years(week, weekday):
+    """A week belongs to the year of its fourth day."""
+    starts = pd.date_range("2000-01-01", "2030-01-01", freq=f"W-{weekday}")
+    fourth = starts + pd.Timedelta(days=3)
+    table = pd.DataFrame({"year": fourth.year, "week": (fourth.dayofyear + 6) // 7})
+    curve = ht.read_curve(table.assign(cases=range(len(starts))), week=week)
+    assert list(curve[starts]) == list(range(len(starts)))
+
+
+def test_a_week_53_that_the_year_lacks(read):
+    text = "year,week,cases\n2014,53,4\n2015,1,5\n"
+    assert read(text, week="mmwr").index[0] == pd.Timestamp("2014-12-28")
+    with pytest.raises(ht.StudyError, match=r"row 2.*2014 has the ISO weeks 1 to 52"):
+        read(text, week="iso")
+
+
+@pytest.mark.parametrize(
+    "weeks", [("2020-W53", "2021-W01"), (202053, 202101), ("2020w53", "2021w1")]
+)
+def test_a_year_and_week_in_one_cell(read, weeks):
+    curve = read("epiweek,cases\n{},4\n{},5\n".format(*weeks), week="iso")
+    assert (curve.index[0], len(curve)) == (pd.Timestamp("2020-12-28"), 14)
+
+
+def test_the_layout_of_fluview(read):
+    text = (
+        '"Synthetic visits, by state"\nREGION TYPE,REGION,YEAR,WEEK,%UNWEIGHTED ILI,AGE 0-4\n'
+        "States,Ohio,2024,51,2.5,X\nStates,Utah,2024,51,1.5,X\nStates,Ohio,2024,52,X,X\n"
+        "States,Utah,2024,52,1.7,X\nStates,Ohio,2025,1,3.5,X\n"
+    )
+    options = {"columns": {"value": "%UNWEIGHTED ILI"}, "week": "mmwr"}
+    with pytest.raises(ht.StudyError, match=r"where=\{'REGION': 'Ohio'\}"):
+        read(text, **options)
+    curve = read(text, **options, where={"REGION": "Ohio"})
+    np.testing.assert_equal(curve.to_numpy()[::7], [2.5, np.nan, 3.5])
+    with pytest.raises(ht.StudyError, match=r"No row has 'Iowa'.*Ohio, Utah"):
+        read(text, **options, where={"REGION": "Iowa"})
+
+
+def test_the_layout_of_flunet(read):
+    text = (
+        "ISO_WEEKSTARTDATE,ISO_YEAR,ISO_WEEK,MMWR_YEAR,MMWR_WEEK,ORIGIN_SOURCE,AH3,INF_ALL\n"
+        "2014-12-29,2015,1,2014,53,SENTINEL,,4\n2014-12-29,2015,1,2014,53,NONSENTINEL,1,9\n"
+        "2014-12-22,2014,52,2014,52,SENTINEL,2,3\n"
+    )
+    where, value = {"ORIGIN_SOURCE": "SENTINEL"}, {"value": "INF_ALL"}
+    iso = value | {"year": "ISO_YEAR", "week": "ISO_WEEK"}
+    expected = read(text, columns=value | {"day": "ISO_WEEKSTARTDATE"}, where=where)
+    assert list(expected) == [3] * 7 + [4] * 7
+    assert read(text, columns=iso, where=where).equals(expected)
+    assert read(text, columns=value, week="iso", where=where).equals(expected)
+    assert read(text, columns=value, week="mmwr", where=where).index[0].day == 21
+    with pytest.raises(ht.StudyError, match="the weeks are in the column 'ISO_WEEK'"):
+        read(text, columns=iso, week="mmwr", where=where)

@@ -61,3 +61,20 @@ def test_titre_levels():
 def test_a_titre_of_zero_is_refused():
     with pytest.raises(ht.StudyError, match="row 0, column 'pre'"):
         ht.seroconversion(pd.DataFrame({"pre": [0], "post": [40]}))
+
+
+@pytest.mark.parametrize("scale", [1, np.log10(2)])
+def test_logarithms_of_titres_are_pointed_out(scale):
+    sera = scale * pd.read_csv(FAULTS / "sera-log2.csv")
+    with pytest.warns(ht.StudyWarning, match="If they are logarithms"):
+        ht.seroconversion(sera)
+    with pytest.warns(ht.StudyWarning, match="If they are logarithms"):
+        ht.titre_level(sera["pre"])
+    assert ht.seroconversion(2 ** (sera / scale).round()).tolist() == [1, 1, 1]
+
+
+def test_a_mark_for_thousands():
+    assert ht.seroconversion(pd.DataFrame([["320", "1.280"], ["640", "1,280"]])).tolist() == [1, 0]
+    with pytest.raises(ht.StudyError, match=r"row 0, column 'post', value '1\.28'.*thousands"):
+        ht.seroconversion(pd.DataFrame({"pre": [320], "post": [1.28]}))
+    assert ht.seroconversion(pd.DataFrame({"pre": [1.28], "post": [33.1]}))[0] == 1

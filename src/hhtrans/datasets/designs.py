@@ -14,6 +14,7 @@ from ..models.tally import spread
 from ..study import limits
 from ..study.study import Study
 from ..study.timeline import NEVER
+from ..study.versions import as_text
 
 type Distribution = int | Mapping[int, float]
 
@@ -174,7 +175,7 @@ def outbreak(
             "start": 1.0 + delay,
             "end": float(days + delay),
             "vaccinated_on": dose,
-            "source": pd.array(SOURCE_NAMES[source * seen], dtype=str),
+            "source": as_text(SOURCE_NAMES[source * seen]),
         }
     )
 

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from ..errors import choose
-from ..study.curve import read_curve
+from ..study.curve_reader import read_curve
 from ..study.reader import read_study
 from ..study.study import Study
 from .files import fetch

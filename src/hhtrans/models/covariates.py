@@ -8,6 +8,10 @@ from ..study.study import Study
 
 VACCINATED = "vaccinated"
 FILL_IN = "the model needs this covariate; fill it in, or leave these people out"
+NO_STATUS = (
+    "vaccination is unknown, and the model needs this covariate; fill it in, or leave these people "
+    "out. If an empty cell means unvaccinated, pass values={'vaccinated': {'': 0}} to read_study"
+)
 TO_SIMULATE = "the fit does without this value, but a simulation or a prediction needs it"
 
 type Mask = np.ndarray | bool

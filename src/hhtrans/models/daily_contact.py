@@ -14,10 +14,11 @@ from ..inference.sampler import find_mode
 from ..study.curve import daily_curve
 from ..study.study import Study
 from ..study.timeline import timeline
+from ..study.versions import as_text
 from .base import Fixed, Model, Priors, Seed, checked, generator
 from .cautions import empty_levels, no_cases, unmarked_index
 from .contacts import SOURCE_NAMES, Contacts
-from .covariates import covariate
+from .covariates import NO_STATUS
 from .daily_contact_kernel import COMMUNITY, HOUSEHOLD
 from .priors import probability
 
@@ -78,8 +79,7 @@ class DailyContact(Model):
         curve = None if prevalence is None else daily_curve(prevalence, "prevalence")
         days, outside = timeline(checked(study), curve, delay=latent + 1), None
         self._dated = days.dated
-        if "vaccinated" in study._people and "vaccinated_on" not in study._people:
-            covariate(study, "vaccinated", days.at_risk)
+        refuse(study._faults(np.isnan(study._vaccinated) & days.at_risk, "vaccinated", NO_STATUS))
         if curve is not None:
             if np.nanmax(curve.values) > 1:
                 raise StudyError("prevalence is a share of the community, so it cannot exceed 1.")
@@ -190,7 +190,7 @@ class DailyContact(Model):
 
     def _simulate(self, theta: np.ndarray, rng: np.random.Generator) -> dict[str, Any]:
         contacts, source = self._contacts.simulate(theta, rng)
-        records = {"source": pd.array(SOURCE_NAMES[source], dtype=str)}
+        records = {"source": as_text(SOURCE_NAMES[source])}
         return contacts.days.outcomes(contacts.days.onset) | records
 
     def _vaccine_effects(self) -> tuple[list[str], Derived]:

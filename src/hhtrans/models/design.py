@@ -5,12 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..errors import Problem, StudyError, listed, refuse
+from ..errors import Problem, StudyError, listed, refuse, warn
 from ..inference.space import Parameter
-from ..study import limits, spelling
-from ..study.study import DAYS, Study
+from ..study import limits
+from ..study.cells import spelling
+from ..study.roles import DAYS
+from ..study.study import Study
+from ..study.versions import is_text
 from . import formulas
-from .covariates import FILL_IN, VACCINATED, Mask
+from .covariates import FILL_IN, NO_STATUS, VACCINATED, Mask
 from .formulas import Fitted
 from .priors import term
 from .tally import distinct
@@ -53,6 +56,8 @@ class Design:
         problems = []
         for name, lacking in self.gaps.items():
             cause = message if name in study._people else "this term is not a finite number"
+            if name == VACCINATED and message == FILL_IN:
+                cause = NO_STATUS
             problems += study._faults(lacking & needed, name, cause)
         return problems
 
@@ -75,14 +80,27 @@ def formula_columns(study: Study, formula: str | None) -> list[str]:
         return []
     if not isinstance(formula, str):
         raise StudyError(f"A formula is text, such as 'age_group + vaccinated', not {formula!r}.")
-    names = study._remember(
-        ("columns", formula), lambda: formulas.variables(formula, study._people.__contains__)
-    )
+    names = study._remember(("columns", formula), lambda: _checked_names(study, formula))
     for name in (name for name in names if name.lower() != VACCINATED):
         column = study._column(name)
         if column.name in ("infected", "index_case", *DAYS) or column.dtype.kind == "M":
             raise StudyError(f"{name} is an outcome or a day, so it cannot be a covariate.")
     return names
+
+
+def _checked_names(study: Study, formula: str) -> list[str]:
+    if column := formulas.misread_column(formula, study._people):
+        raise StudyError(
+            f"In the formula {formula!r}, {column} would be read as arithmetic. For the column, "
+            f"write `{column}` in backticks. For the arithmetic, put spaces around its sign."
+        )
+    for name in formulas.subtracted(formula):
+        if name.lower() != VACCINATED:
+            try:
+                study._column(name)
+            except StudyError as error:
+                raise StudyError(f"The formula {formula!r} subtracts a term. {error}") from None
+    return formulas.variables(formula, study._people.__contains__)
 
 
 def design(study: Study, formula: str | None, timed: bool = False) -> Design:
@@ -138,14 +156,17 @@ def _variables(
     bare = formulas.bare_variables(formula or "")
     for name in formula_columns(study, formula):
         if name.lower() == VACCINATED and timed and "vaccinated_on" in study._people:
-            frame[name] = (~np.isnan(study._numbers("vaccinated_on"))).astype(float)
-            continue
-        column = study._column(name)
+            column = pd.Series(study._vaccinated, name=VACCINATED)
+        else:
+            column = study._column(name)
         frame[name] = column.array
         if column.hasnans:
             gaps[str(column.name)] = column.isna().to_numpy()
-        if name in bare and isinstance(column.dtype, pd.StringDtype):
+        if name in bare and is_text(column):
             problems += _stray_words(study, column)
+        reading = study._readings.get(str(column.name))
+        if name in bare and reading and reading.doubt:
+            warn(reading.doubt)
     refuse(problems)
     return frame, gaps
 
@@ -157,8 +178,8 @@ def _checked_levels(frame: pd.DataFrame) -> pd.DataFrame:
     counts = frame.select_dtypes(exclude="number").nunique()
     if single := list(counts.index[counts < 2]):
         raise StudyError(f"{listed(single)} is the same for everyone, so it has no effect to find.")
-    for name, count in counts[counts > limits.LEVELS].items():
-        raise StudyError(f"{name} has {count:,} levels; the limit is {limits.LEVELS}.")
+    for name, count in counts.items():
+        limits.check_levels(name, count)
     return frame
 
 

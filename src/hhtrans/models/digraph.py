@@ -13,7 +13,9 @@ from ..inference.fit import Derived, Fit
 from ..inference.likelihood import Likelihood
 from ..inference.sampler import Run
 from ..inference.space import Space
+from ..study import limits
 from ..study.study import Study
+from ..study.versions import as_text
 from . import households_kernel as kernel
 from .augmentation import sample_by_augmentation
 from .base import Fixed, Model, Priors, Scenario, Seed, checked, generator
@@ -271,7 +273,7 @@ class Digraph(Model):
     def _simulate(self, theta: np.ndarray, rng: np.random.Generator) -> dict[str, Any]:
         self._check_simulation()
         sources = self._roster.simulate(self._hazards(theta), rng)
-        names = pd.array(_SOURCE_NAMES[sources], dtype=str)
+        names = as_text(_SOURCE_NAMES[sources])
         return {"infected": (sources > 0).astype(float), "source": names}
 
     def _paper_draws(self, space: Space, run: Run) -> np.ndarray:
@@ -329,6 +331,7 @@ def _household_levels(
         return np.zeros(study.n_households, dtype=np.int64), [""]
     column, household = study._column(name), study._household
     codes, levels = levels_of(column)
+    limits.check_levels(name, len(levels))
     level = np.full(study.n_households, -1)
     np.maximum.at(level, household, codes)
     shared = np.bincount(household)[household] > 1
@@ -350,6 +353,8 @@ def _covariates(
         choose("covariate in the formulas", name, used)
 
     people, person = study.people.reset_index(drop=True), np.arange(len(study))
+    # A person gets a row for each possible value below, so sizes are counted first.
+    people = people.assign(**{name: study._column(name).array for name in used})
     shares = np.ones(len(study))
     for name, within in summed.items():
         stratum = np.zeros(len(study), int)

@@ -5,15 +5,19 @@ import builtins
 import copy
 import functools
 import pickle
+import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from ..errors import StudyError
+from ..errors import StudyError, listed
+from ..study import limits
+
+_LISTED_LEVELS = 30
 
 
 class Fitted(str):
@@ -74,6 +78,24 @@ def variables(formula: str, is_column: Callable[[str], bool]) -> list[str]:
     return sorted({name for term in parse(formula) for name in _of_term(term, is_column)})
 
 
+def misread_column(formula: str, columns: Iterable[str]) -> str | None:
+    """A column such as ``age-group`` that the formula spells out, but would take for arithmetic."""
+    unquoted = re.sub(r"([`'\"]).*?\1", "``", formula)
+    for column in columns:
+        spelt = rf"(?<![\w.]){re.escape(column)}(?![\w.])"
+        if re.search(r"\w.*[-+*/:^(]", column) and re.search(spelt, unquoted, re.IGNORECASE):
+            return column
+    return None
+
+
+def subtracted(formula: str) -> list[str]:
+    """The names after a minus sign between terms. formulaic ignores any that is not a term."""
+    outside = re.sub(r"`[^`]*`|\{[^}]*\}", "``", formula)
+    while (shorter := re.sub(r"\([^()]*\)", "``", outside)) != outside:
+        outside = shorter
+    return re.findall(r"-\s*([^\W\d][\w.]*)(?![\w.`])", outside)
+
+
 def bare_variables(formula: str) -> set[str]:
     """The columns that a formula uses as they are."""
     factors = (factor for term in parse(formula) for factor in term.factors)
@@ -114,14 +136,30 @@ def _matrix(spec: Any, frame: pd.DataFrame, formula: str) -> Any:
     try:
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("error", DataMismatchWarning)
-            return spec.get_model_matrix(frame)
+            return spec.get_model_matrix(frame, context={"C": _categories})
     except DataMismatchWarning as error:
         raise StudyError(
             f"In the formula {formula!r}, levels= leaves out values that people have, who would "
             f"be counted in the first level. List every level. ({error})"
         ) from None
-    except (FormulaicError, ValueError, TypeError) as error:
-        raise StudyError(f"The formula {formula!r} cannot be evaluated: {error}") from error
+    except (FormulaicError, ValueError, TypeError, LookupError) as error:
+        if isinstance(error.__cause__, StudyError):
+            raise error.__cause__ from None
+        message = f"The formula {formula!r} cannot be evaluated: {error}"
+        if "level" in str(error):
+            for name, column in frame.items():
+                if column.nunique() <= _LISTED_LEVELS:
+                    message += f" {name} has the levels {listed(column.factorize(sort=True)[1])}."
+        raise StudyError(message) from error
+
+
+def _categories(values: Any, *arguments: Any, **options: Any) -> Any:
+    """formulaic's C, but refusing too many levels before it makes a column for each."""
+    from formulaic.transforms import C
+
+    if np.ndim(values) == 1:
+        limits.check_levels(getattr(values, "name", None) or "C()", pd.Series(values).nunique())
+    return C(values, *arguments, **options)
 
 
 def _row_wise(spec: Any, frame: pd.DataFrame, values: np.ndarray) -> bool:

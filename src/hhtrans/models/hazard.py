@@ -15,10 +15,11 @@ from ..inference.likelihood import Likelihood
 from ..inference.maximiser import Optimum
 from ..inference.space import Parameter, Space
 from ..study import limits
-from ..study.columns import as_days
 from ..study.curve import daily_curve
+from ..study.days import as_days
 from ..study.study import Study
 from ..study.timeline import NEVER, Timeline, timeline
+from ..study.versions import as_text
 from . import hazard_kernel as kernel
 from .base import Fixed, Model, Priors, Scenario, Seed, checked, generator
 from .cautions import empty_levels, no_cases, unmarked_index
@@ -144,7 +145,7 @@ class Hazard(Model):
         self._check_simulation(effectiveness)
         onset, generation = self._outbreak(self._theta(parameters), generator(seed), effectiveness)
         records = {
-            "source": pd.array(self._sources(generation, self._days.given), dtype=str),
+            "source": as_text(self._sources(generation, self._days.given)),
             "generation": np.where(generation > 0, generation, np.nan),
         }
         return self.study._with_outcomes(self._days.outcomes(onset) | records, self._dated)

@@ -16,6 +16,7 @@ from ..inference.likelihood import Compiled, Likelihood
 from ..study.study import Study
 from . import households_kernel as kernel
 from .households_kernel import ESCAPED, INDEX, INFECTED, UNKNOWN
+from .tally import distinct, spread
 
 # A member is a status and the types that they may be, each with its probability.
 type Member = tuple[int, tuple[tuple[int, float], ...]]
@@ -66,28 +67,59 @@ class Roster:
         """The same people, with no outcome known and no index case."""
         return replace(self, status=np.full(len(self.status), UNKNOWN))
 
-    def members(self) -> list[Member]:
-        options = list(zip(self.types.tolist(), self.shares.tolist(), strict=True))
-        spans = zip(self.status.tolist(), pairwise(self.span.tolist()), strict=True)
-        return [(status, tuple(options[first:last])) for status, (first, last) in spans]
+    def members(self, people: np.ndarray | None = None) -> list[Member]:
+        """Everyone, or the people at these places in household order."""
+        people = np.arange(len(self.status)) if people is None else people
+        counts = self.span[people + 1] - self.span[people]
+        owner, place = spread(counts)
+        rows = self.span[people][owner] + place
+        options = list(zip(self.types[rows].tolist(), self.shares[rows].tolist(), strict=True))
+        spans = pairwise([0, *np.cumsum(counts).tolist()])
+        statuses = zip(self.status[people].tolist(), spans, strict=True)
+        return [(status, tuple(options[first:last])) for status, (first, last) in statuses]
 
-    def households(self) -> list[Household]:
-        members = self.members()
-        spans = zip(self.level.tolist(), pairwise(self.bounds.tolist()), strict=True)
-        return [(level, tuple(sorted(members[first:last]))) for level, (first, last) in spans]
+    def households(self, homes: np.ndarray | None = None) -> list[Household]:
+        """Every household, or those with these numbers."""
+        homes = np.arange(len(self.level)) if homes is None else homes
+        sizes = self.bounds[homes + 1] - self.bounds[homes]
+        owner, place = spread(sizes)
+        members = self.members(self.bounds[homes][owner] + place)
+        spans = pairwise([0, *np.cumsum(sizes).tolist()])
+        levels = zip(self.level[homes].tolist(), spans, strict=True)
+        return [(level, tuple(sorted(members[first:last]))) for level, (first, last) in levels]
+
+    def _examples(self, cell: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The first of each set of plainly like households in a cell, and the size of that set.
+
+        A table of counts can hold millions of households, too many to make an object for each.
+        """
+        code = 4 * self.types[self.span[:-1]] + self.status
+        unsure = np.flatnonzero(np.diff(self.span) > 1)
+        code[unsure] = -1 - unsure  # like nobody else
+        sizes, examples, counts = np.diff(self.bounds), [], []
+        for size in np.unique(sizes):
+            homes = np.flatnonzero(sizes == size)
+            members = np.sort(code[self.bounds[homes, None] + np.arange(size)], axis=1)
+            _, kind = distinct(np.column_stack([self.level[homes], cell[homes], members]))
+            _, first, count = np.unique(kind, return_index=True, return_counts=True)
+            examples.append(homes[first])
+            counts.append(count)
+        return np.concatenate(examples), np.concatenate(counts)
 
     def likelihood(
         self, function: Compiled, study: Study, cell: np.ndarray, advice: str,
         ints: Sequence[Any] = (), reals: Sequence[Any] = (),
     ) -> Likelihood:  # fmt: skip
         """The study's likelihood, with like households counted together."""
-        households = self.households()
-        counts = Counter(zip(households, cell[self.order[self.bounds[:-1]]].tolist(), strict=True))
-        for household, _ in counts:
+        cell = cell[self.order[self.bounds[:-1]]]
+        homes, numbers = self._examples(cell)
+        counts: Counter[tuple[Household, int]] = Counter()
+        for home, household, number in zip(homes, self.households(homes), numbers, strict=True):
+            counts[household, int(cell[home])] += int(number)
             try:
                 _variants(household)
             except StudyError as error:
-                label = study._household_labels[households.index(household)]
+                label = study._household_labels[home]
                 raise StudyError(f"Household {label} is too large: {error} {advice}") from None
         return pack(function, [(*key, n) for key, n in sorted(counts.items())], ints, reals)
 

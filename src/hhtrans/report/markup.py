@@ -1,7 +1,9 @@
 """Numbers and tables as the book shows them."""
 
 import base64
+import csv
 import html
+import io
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -13,6 +15,7 @@ from .verdicts import NOT_CHECKABLE, VERDICTS
 
 type Digits = int | Mapping[str, int] | None
 
+_NEGATIVE = r"-(inf|[\d.]+(e[-+]\d+)?)"
 LABELS = {"real": "Real data.", "synthetic": "Synthetic data.", "none": ""}
 _HEADINGS = {name: name.upper() for name in ("ess", "sd", "se", "rmse", "dic")} | {
     "bias_mcse": "MCSE",
@@ -100,7 +103,7 @@ def table_html(
 ) -> str:
     """Rows of HTML under headings and a caption, with `exact` to download as CSV."""
     name = slug(caption)[:50].strip("-") + "-synthetic" * (data == "synthetic")
-    content = base64.b64encode(exact.to_csv().encode("utf-8-sig")).decode()
+    content = base64.b64encode(_csv(exact).encode("utf-8-sig")).decode()
     return (
         '<div class="hh-table tex2jax_ignore mathjax_ignore">'
         f'<p class="hh-caption">{captioned(caption, data)} '
@@ -124,6 +127,19 @@ def badge(word: str) -> str:
 def slug(text: str) -> str:
     """Text fit for an anchor or a file name."""
     return re.sub(r"[^a-z0-9]+", "-", text.lower()).strip("-")
+
+
+def _csv(frame: pd.DataFrame) -> str:
+    """CSV in which an apostrophe stops a spreadsheet from running text such as =1+1."""
+
+    def inert(cell: str) -> str:
+        runs = re.match(r"\s*[-=+@]|[\t\r]", cell) and not re.fullmatch(_NEGATIVE, cell)
+        return f"'{cell}" if runs else cell
+
+    rows = csv.reader(io.StringIO(frame.to_csv(quoting=csv.QUOTE_ALL), newline=""))
+    text = io.StringIO()
+    csv.writer(text).writerows(map(inert, row) for row in rows)
+    return text.getvalue()
 
 
 def _cell(text: str) -> str:

@@ -14,7 +14,7 @@ from ..errors import StudyError, choose, listed, refuse, whole_number
 from ..inference.fit import Fit
 from ..models.covariates import levels_of
 from ..models.cox import classify_cases
-from ..study.columns import as_days
+from ..study.days import as_days
 from ..study.study import Study
 from ..validation.calibration import Calibration
 from .fits import compare

@@ -1,20 +1,24 @@
 """A study from a table of counts, which is how final-size data are published."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..errors import StudyError, listed, not_found, refuse
-from . import limits
-from .columns import Columns, Missing, renamed
-from .files import Source, plain_name, read_table
+from . import doubts, limits
+from .cells.parser import Missing, Parser
+from .formats.files import Source, read_table
 from .study import Study
+from .table import plain_name, renamed, words_of
+from .versions import as_text
 
 _KINDS = ("size", "infected", "unknown", "index_cases")
 _COUNT = re.compile(rf"({'|'.join(_KINDS)})(?:\[(.+)\])?", re.IGNORECASE)
-_MOST_PEOPLE = 20_000_000
+_SYNONYMS = {"index": "index_cases", "index_case": "index_cases", "primary_cases": "index_cases"}
+_SYNONYMS |= {"unknowns": "unknown", "missing": "unknown", "untested": "unknown"}
 
 
 def read_counts(
@@ -55,13 +59,14 @@ def read_counts(
     if clash := {"household", "group", "index_case"}.intersection(others):
         raise StudyError(f"Rename the column {listed(clash)}: the line list needs that name.")
 
-    parser = Columns(table, missing, None, decimal)
-    counts = {name: parser.numbers(name) for name in ["households", *found.values()]}
-    unread = {(problem.row, problem.column) for problem in parser.problems}
+    doubts.point_out_near_misses((name, _meant(name, groups, found)) for name in others)
+
+    counted = ["households", *found.values()]
+    parser = Parser(table, counted, missing=missing, decimal=decimal)
+    counts = {name: parser.numbers(name) for name in counted}
     for name, values in counts.items():
-        fresh = np.array([(row, name) not in unread for row in table.cells.index], dtype=bool)
         bad = ~(values >= 0) | (values != np.round(values))
-        parser.fault(bad & fresh, name, "must be a whole number, 0 or more")
+        parser[name].fault(bad & parser.sound(name), "must be a whole number, 0 or more")
 
     def count(kind: str, group: str | None) -> np.ndarray:
         return counts[found[kind, group]] if (kind, group) in found else 0 * counts["households"]
@@ -69,17 +74,23 @@ def read_counts(
     members = []  # for each group: index cases, other cases, unknown, uninfected
     for group in groups:
         size, infected, unknown, index = (count(kind, group) for kind in _KINDS)
-        name = found["infected", group]
-        parser.fault(infected + unknown > size, name, "with the unknown, exceeds the size")
-        parser.fault(index > infected, name, "must include the index cases")
+        cases, too_many = parser[found["infected", group]], infected > size
+        cases.fault(too_many, "exceeds the size: there are more cases than members")
+        cases.fault(
+            (infected + unknown > size) & ~too_many,
+            "with the unknown outcomes, exceeds the size: there are more people than members",
+        )
+        cases.fault(index > infected, "must include the index cases")
         members += [index, infected - index, unknown, size - infected - unknown]
     sizes = np.sum(members, axis=0)
     message = f"a household must have from 1 to {limits.HOUSEHOLD_SIZE:,} people"
-    parser.fault((sizes < 1) | (sizes > limits.HOUSEHOLD_SIZE), found["size", groups[0]], message)
+    parser[found["size", groups[0]]].fault((sizes < 1) | (sizes > limits.HOUSEHOLD_SIZE), message)
     covariates = {name: parser.covariate(name) for name in others}
     refuse(parser.problems)
-    if not 0 < (total := sizes @ counts["households"]) <= _MOST_PEOPLE:
-        raise StudyError(f"The table counts {total:,.0f} people; give 1 to {_MOST_PEOPLE:,}.")
+    if not 0 < (total := sizes @ counts["households"]) <= limits.COUNTED_PEOPLE:
+        raise StudyError(
+            f"The table counts {total:,.0f} people; give 1 to {limits.COUNTED_PEOPLE:,}, the limit."
+        )
 
     row = np.repeat(np.arange(len(sizes)), counts["households"].astype(int))
     slots = np.column_stack(members).astype(int)[row]
@@ -88,9 +99,22 @@ def read_counts(
         {"household": household + 1, "infected": np.array([1, 1, np.nan, 0])[slot % 4]}
     )
     if groups != [None]:
-        people["group"] = np.array(groups)[slot // 4]
+        people["group"] = as_text(np.array(groups, dtype=object)[slot // 4])
     if any(kind == "index_cases" for kind, _ in found):
         people["index_case"] = (slot % 4 == 0).astype(float)
     for name, values in covariates.items():
         people[name] = values[row[household]]
-    return Study._checked(people, table.cells.index[row[household]])
+    readings = {name: parser[name].reading for name in others}
+    return Study._checked(people, table.cells.index[row[household]], readings=readings)
+
+
+def _meant(name: str, groups: list[Any], found: Collection[tuple[str, Any]]) -> str | None:
+    """The optional count that a covariate, such as ``index`` or ``unknown_child``, resembles."""
+    for group in groups:
+        words, of_group = words_of(name), words_of(group or "")
+        if set(of_group) <= set(words):
+            rest = "_".join(word for word in words if word not in of_group)
+            absent = [kind for kind in _KINDS if (kind, group) not in found]
+            if kind := doubts.near_miss(rest, absent, _SYNONYMS):
+                return f"{kind}[{group}]" if group else kind
+    return None

@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from .files import plain_name
-from .study import DAYS, PERSON_LABELS, RECORDS, Study
+from .roles import DAYS, HOUSEHOLD_SIZE, PERSON_LABELS, RECORDS
+from .study import Study
+from .table import plain_name
 
 _MOST_LEVELS = 12
 _NOT_CHARACTERISTICS = {"household", "infected", "index_case", *DAYS, *PERSON_LABELS, *RECORDS}
@@ -14,9 +15,9 @@ def describe(study: Study, by: str | list[str] | None) -> pd.DataFrame:
     """See `Study.describe`."""
     people = study.people.reset_index(drop=True)
     if "vaccinated_on" in people:
-        people["vaccinated"] = people["vaccinated_on"].notna().astype(int)
-    if "household_size" not in people:
-        people["household_size"] = np.bincount(study._household)[study._household]
+        people["vaccinated"] = study._vaccinated
+    sizes = study._column(HOUSEHOLD_SIZE)
+    people[sizes.name] = sizes.array
     whole = Study._checked(people)
     if by is None:
         by = [

@@ -1,21 +1,28 @@
 """Reading and checking a line list."""
 
-import difflib
+import re
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import Problem, StudyError, not_found, refuse, warn, whole_number
-from . import limits
-from .codes import Codes, recoded
-from .columns import Columns, Missing, as_days, renamed
-from .files import Source, plain_name, read_table
-from .study import DAYS, PERSON_LABELS, Study
+from ..errors import StudyError, not_found, refuse, warn, whole_number
+from . import checks, doubts
+from .cells.column import Codes, Reading
+from .cells.flags import read_flags
+from .cells.labels import read_labels
+from .cells.parser import Missing, Parser
+from .days import as_days
+from .formats.files import Source, is_path, read_table
+from .repeats import point_out_repeats
+from .roles import DAYS, FLAGS, STANDARD
+from .study import Study
+from .table import Table, plain_name, renamed
+from .vaccination import unknown_doses
 
 _REQUIRED = ("household", "infected")
-_FLAGS = ("infected", "vaccinated", "index_case")
-_STANDARD = ("household", *_FLAGS, *DAYS)
+_SYNONYMS = {"index": "index_case", "index_patient": "index_case", "primary_case": "index_case"}
 
 
 def read_study(
@@ -25,6 +32,7 @@ def read_study(
     values: Mapping[str, Codes] | None = None,
     missing: Missing = None,
     dayfirst: bool | None = None,
+    date_format: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
@@ -35,18 +43,22 @@ def read_study(
     Parameters
     ----------
     source : path or DataFrame
-        A CSV, TSV or xlsx file, or a table in memory. A file's headers are put in lower case,
-        with underscores for spaces.
+        Text such as CSV, compressed or not; an Excel, Stata, SPSS, SAS or Parquet file; or a
+        pandas or polars frame. A file's headers are put in lower case, with underscores for spaces.
     columns : dict, optional
-        Our name for a column, then yours: ``{"household": "hhID"}``.
+        Our name for a column, then yours: ``{"household": "hhID"}``. Any column that
+        already has our name is kept as a covariate, such as ``start_in_file``.
     values : dict, optional
         What your own codes mean, by column: ``{"index_case": {"CASE": 1, "CONTACT": 0}}``. None
-        means unknown. A cell that is not listed is read as usual.
+        means unknown, and the code ``""`` is an empty cell. A labelled value may be given by its
+        code or its label. A cell that is not listed is read as usual.
     missing : list or dict, optional
         Your own marks for a missing value, as ``[-1, 999]`` for every column but ``household``
         or as ``{"age": 999}``.
     dayfirst : bool, optional
         Whether 03/04/2011 is in April. Needed only when no date in the file settles it.
+    date_format : str, optional
+        The form of the dates, as ``strptime`` writes it, if it is unusual: ``"%y%m%d"``.
     decimal : {".", ","}, optional
         The decimal mark. Needed only when no number in the file settles what 1,234 means.
     encoding : str, optional
@@ -56,133 +68,112 @@ def read_study(
     vaccination_lag : int
         Days from ``vaccinated_on`` to the first day of protection.
 
+    Returns
+    -------
+    Study
+        Its ``codebook()`` shows how each column was understood.
+
     Raises
     ------
     StudyError
         With every problem found, by row, column and value.
     """
     lag = whole_number("vaccination_lag", vaccination_lag, 0)
-    wanted = {plain_name(name) for name in [*_STANDARD, *(columns or {}).values()]}
+    table = _line_list(source, columns, encoding, sheet)
+    parser = Parser(
+        table,
+        STANDARD,
+        values=values,
+        missing=missing,
+        dayfirst=dayfirst,
+        date_format=date_format,
+        decimal=decimal,
+    )
+    days, dated = parser.calendar.days([name for name in DAYS if name in table.cells])
+    people = pd.DataFrame(
+        {
+            name: as_days(days[name], dated) if name in days else _typed(parser, name)
+            for name in table.cells
+        },
+        index=table.cells.index,
+    )
+    checks.check_households(parser, people)
+    checks.check_outcomes(parser, people)
+    checks.check_days(parser, days)
+    refuse(parser.problems)
+
+    doubts.point_out_stray_days(parser, days)
+    doubts.point_out_dates_as_labels(parser["household"])
+    point_out_repeats(people, table.cells.index)
+    readings = {name: column.reading for name, column in parser.columns.items()}
+    if "index_case" in people:
+        people["index_case"] = _index_cases(parser, people)
+    if "vaccinated_on" in people and "vaccinated" not in people:
+        # An empty day cannot say "unknown", so the table needs the other column to hold that.
+        unknown = unknown_doses(parser["vaccinated_on"])
+        if unknown.any():
+            people["vaccinated"] = np.where(unknown, np.nan, people["vaccinated_on"].notna())
+            readings["vaccinated"] = Reading("(from vaccinated_on)", "flag")
+    if is_path(source):
+        people = people.reset_index(drop=True)
+    return Study._checked(people, table.cells.index, lag, readings=readings)
+
+
+def _line_list(
+    source: Source, columns: Mapping[str, str] | None, encoding: str | None, sheet: str | None
+) -> Table:
+    """The source's table, under our names."""
+    theirs = columns.values() if isinstance(columns, Mapping) else []
+    wanted = {plain_name(name) for name in [*STANDARD, *theirs]}
 
     def score(row: list[str]) -> float:
         found = len(wanted.intersection(map(plain_name, row)))
         return min(found, 2) or sum(map(bool, row)) / (len(row) + 1_000)
 
-    table = renamed(read_table(source, score, encoding, sheet), _STANDARD, columns)
-    cells = table.cells
-    if absent := [name for name in _REQUIRED if name not in cells]:
+    table = renamed(read_table(source, score, encoding, sheet), STANDARD, columns)
+    if absent := [name for name in _REQUIRED if name not in table.cells]:
         raise StudyError(
             "\n".join(
-                f"{not_found('column', name, cells)} Name it with columns={{{name!r}: ...}}."
+                f"{not_found('column', name, table.cells)} Name it with columns={{{name!r}: ...}}."
                 for name in absent
             )
         )
-    if cells.empty:
+    if table.cells.empty:
         raise StudyError("The line list has a header but no people.")
-    _point_out_near_misses(list(cells))
-    ours = {plain_name(theirs): name for name, theirs in (columns or {}).items()}
-    if values is not None:
-        table = recoded(table, values, ours)
-    if isinstance(missing, Mapping):
-        missing = {ours.get(plain_name(name), name): marks for name, marks in missing.items()}
-
-    parser = Columns(table, missing, dayfirst, decimal)
-    days, dated = parser.days([name for name in DAYS if name in cells])
-    parsed = {}
-    for name in cells:
-        if name in days:
-            parsed[name] = as_days(days[name], dated)
-        elif name in _FLAGS:
-            parsed[name] = parser.flags(name)
-        else:
-            parsed[name] = parser.labels(name) if name == "household" else parser.covariate(name)
-    people = pd.DataFrame(parsed, index=cells.index)
-    if "index_case" in people:
-        people["index_case"] = people["index_case"].fillna(0.0)
-
-    _check_households(parser, people)
-    _check_outcomes(parser, people)
-    _check_days(parser, days)
-    refuse(parser.problems)
-    if not isinstance(source, pd.DataFrame):
-        people = people.reset_index(drop=True)
-    return Study._checked(people, cells.index, lag)
+    absent = [name for name in STANDARD if name not in table.cells]
+    doubts.point_out_near_misses(
+        (name, _meant(table.cells[name], absent)) for name in table.cells if name not in STANDARD
+    )
+    return table
 
 
-def _point_out_near_misses(names: list[str]) -> None:
-    """A misspelt optional column would become a covariate, and quietly change the analysis."""
-    absent = [name for name in _STANDARD if name not in names]
-    for name in (name for name in names if name not in _STANDARD):
-        close = difflib.get_close_matches(plain_name(name), absent, n=1, cutoff=0.8)
-        longer = close and len(name) > len(close[0]) + 1  # vaccinated_2009 is no slip
-        if close and not longer:
-            warn(
-                f"Column {name!r} is read as a covariate. Did you mean {close[0]!r}? "
-                f"If so, pass columns={{{close[0]!r}: {name!r}}}."
-            )
+def _meant(column: pd.Series, absent: list[str]) -> str | None:
+    """The standard column that a covariate was probably meant for."""
+    meant = doubts.near_miss(str(column.name), absent, _SYNONYMS)
+    if meant == "vaccinated" and re.search("date|day", str(column.name), re.IGNORECASE):
+        return "vaccinated_on" if "vaccinated_on" in absent else None
+    if meant == "index_case" and column.astype(str).nunique() > 4:
+        return None  # pandas calls its row numbers "index", too
+    return meant
 
 
-def _check_households(parser: Columns, people: pd.DataFrame) -> None:
-    household = people["household"]
-    parser.fault(household.isna(), "household", "everyone needs a household")
-    sizes = household.value_counts()
-    for label, size in sizes[sizes > limits.HOUSEHOLD_SIZE].items():
-        message = f"household {label} has {size:,} people; the limit is {limits.HOUSEHOLD_SIZE:,}"
-        parser.problems.append(Problem(None, "household", label, message))
-    lone = (household.map(sizes) == 1).to_numpy()
-    if household.dtype.kind not in "if":
-        bare = people.drop(columns=["household", "index_case"], errors="ignore").isna().all(axis=1)
-        prose = household.str.contains(r"^#|:|\s\S+\s|^end\b|^\W+$", case=False) & bare.to_numpy()
-        total = household.str.fullmatch(r"(grand )?totals?:?|sum", case=False)
-        parser.fault(lone & (prose | total).to_numpy(), "household", "is a note, not a person")
-        # A spreadsheet turns long numbers into 1.23E+11, which can merge households.
-        spoilt = household.str.fullmatch(r"#[A-Z/0]+[!?]|\d[.,]\d+E\+(1\d)").to_numpy()
-        parser.fault(spoilt, "household", "was spoilt by a spreadsheet; save the labels as text")
-    for name in people:
-        # A member column of words holds roles, such as child, which may repeat.
-        roles = name.lower() == "member" and people[name].dtype.kind not in "if"
-        if plain_name(name) in PERSON_LABELS and not roles:
-            twice = people.duplicated(["household", name], keep=False) & people[name].notna().array
-            parser.fault(twice, name, "duplicate: this person is in the household more than once")
+def _typed(parser: Parser, name: str) -> Any:
+    if name == "household":
+        return read_labels(parser[name])
+    return read_flags(parser[name]) if name in FLAGS else parser.covariate(name)
 
 
-def _check_outcomes(parser: Columns, people: pd.DataFrame) -> None:
-    faulty = {(problem.column, problem.row) for problem in parser.problems}
-
-    def sound(name: str) -> np.ndarray:
-        return ~people.index.isin([row for column, row in faulty if column == name])
-
-    not_a_case = (people["infected"].to_numpy() != 1) & sound("infected")
-    if "onset" in people:
-        message = "is an onset for someone not marked infected; empty it, or pass missing="
-        parser.fault(not_a_case & people["onset"].notna().to_numpy(), "onset", message)
-    if "index_case" in people:
-        index = people["index_case"].to_numpy() == 1
-        parser.fault(not_a_case & index, "index_case", "an index case must be infected")
-    if "vaccinated" in people and "vaccinated_on" in people:
-        status, dose = people["vaccinated"].to_numpy(), people["vaccinated_on"].notna().to_numpy()
-        parser.fault((status == 0) & dose, "vaccinated_on", "is a dose for someone unvaccinated")
-        parser.fault(
-            (status == 1) & ~dose & sound("vaccinated_on"),
-            "vaccinated_on",
-            "someone vaccinated has no day; give one (any early day will do for a dose "
-            "before the study), or keep only one of the two columns",
+def _index_cases(parser: Parser, people: pd.DataFrame) -> pd.Series:
+    """Anyone who is not marked as an index case is not one."""
+    column = parser["index_case"]
+    unknown = column.said_unknown()[column.rows] & (people["infected"].to_numpy() == 1)
+    if unknown.any():
+        warn(
+            f"In rows {column.rows_named(unknown)}, it is unknown whether a case is an index case. "
+            "They count as ordinary cases; write 0 to confirm that."
         )
-
-
-def _check_days(parser: Columns, days: dict[str, np.ndarray]) -> None:
-    known = np.concatenate([[], *(day[~np.isnan(day)] for day in days.values())])
-    if not len(known):
-        return
-    middle = np.quantile(known, 0.5, method="lower")
-    for name, day in days.items():
-        far = np.abs(day - middle) > limits.FOLLOW_UP_DAYS
-        message = (
-            f"is more than {limits.FOLLOW_UP_DAYS:,} days, the limit, from the middle of the "
-            "study. Is the year mistyped?"
-        )
-        parser.fault(far, name, message)
-        days[name] = np.where(far, np.nan, day)
-    for name in ("onset", "start"):
-        if name in days and "end" in days:
-            parser.fault(days[name] > days["end"], name, "is after this person's end of follow-up")
+    column.reading.codes = {
+        code: "0" if meaning == "missing" else meaning
+        for code, meaning in column.reading.codes.items()
+    }
+    return people["index_case"].fillna(0.0)

@@ -5,19 +5,37 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..errors import Problem, StudyError, refuse
-from . import spelling
+from ..errors import Problem, StudyError, listed, refuse, warn
+from .cells import spelling
+from .cells.titres import LOST_THOUSANDS, lost_thousands, on_one_series, titre
+from .formats.frames import as_pandas
 
 _LEVELS = ("low", "intermediate", "high")
+_LARGEST_LOG = 16  # log2 of a titre of 65,536
 
 
-def _titres(column: pd.Series) -> np.ndarray:
-    cells = [spelling.tidy(cell) for cell in column]
-    empty = [pd.isna(cell) or str(cell).lower() in spelling.MISSING for cell in cells]
-    values = np.array([spelling.titre(cell) for cell in cells], dtype=float)
-    message = "must be a titre above zero, such as 40, 1:40 or <10"
-    bad = column[~(values > 0) & ~np.array(empty, dtype=bool)]
-    refuse([Problem(row, str(column.name), cell, message) for row, cell in bad.items()])
+def _titres(sera: pd.DataFrame) -> np.ndarray:
+    """The titres of every round (columns), which are judged together."""
+    cells = sera.astype(object).map(spelling.tidy)
+    marks = spelling.MISSING | spelling.UNKNOWN
+    empty = cells.map(lambda cell: pd.isna(cell) or str(cell).lower() in marks).to_numpy(bool)
+    values = cells.map(titre).to_numpy(dtype=float, na_value=np.nan)
+    expected = "must be a titre above zero, such as 40, 1:40 or <10, and not its logarithm"
+    faults = {expected: ~(values > 0) & ~empty, LOST_THOUSANDS: lost_thousands(values)}
+    refuse(
+        [
+            Problem(sera.index[i], str(sera.columns[j]), sera.iat[i, j], message)
+            for message, where in faults.items()
+            for i, j in np.argwhere(where)
+        ]
+    )
+    found = np.unique(values[~empty])
+    if len(found) and found[-1] <= _LARGEST_LOG and not on_one_series(found):
+        warn(
+            f"The titres in {listed(sera.columns)} run only from {found[0]:g} to {found[-1]:g} in "
+            "all rows, and are not twofold dilutions. If they are logarithms the result is "
+            "wrong: convert them first, as with 2 ** sera, or 5 * 2 ** sera if 1 stands for 1:10."
+        )
     return values
 
 
@@ -46,9 +64,10 @@ def seroconversion(
         their other sera show. The models take being unknown to say nothing about the outcome, and
         counting such a person only when their sera happen to settle it would bias every risk.
     """
+    sera = as_pandas(sera)
     if not isinstance(sera, pd.DataFrame) or sera.shape[1] < 2:
         raise StudyError("sera must be a DataFrame with a column for each of two or more rounds.")
-    titres = np.column_stack([_titres(column) for _, column in sera.items()])
+    titres = _titres(sera)
     before = pd.DataFrame(titres).ffill(axis=1).to_numpy()[:, :-1]
     later = titres[:, 1:]
     rose = np.any((later >= 4 * before) & (later >= (at_least or 0)), axis=1)
@@ -57,8 +76,10 @@ def seroconversion(
     if vaccinated_during is not None:
         if isinstance(vaccinated_during, pd.Series) and sera.index.is_unique:
             vaccinated_during = vaccinated_during.reindex(sera.index)
-        flags = [spelling.flag(spelling.tidy(cell)) for cell in vaccinated_during]
-        if len(flags) != len(sera) or None in flags:
+        cells = [spelling.tidy(cell) for cell in vaccinated_during]
+        flags = [spelling.flag(cell) for cell in cells]
+        unsure = spelling.DASHES & set(cells) and "+" not in set(cells)
+        if len(flags) != len(sera) or None in flags or unsure:
             raise StudyError("vaccinated_during must be true or false for each row of sera.")
         infected[np.array(flags) == 1] = np.nan
     return pd.Series(infected, index=sera.index, name="infected")
@@ -67,6 +88,6 @@ def seroconversion(
 def titre_level(titres: pd.Series) -> pd.Series:
     """Tsang's three levels: low under 1:20, intermediate from 1:20 to 1:40, and high above."""
     titres = pd.Series(titres)
-    values = _titres(titres)
+    values = _titres(titres.to_frame(titres.name or "titres"))[:, 0]
     codes = np.where(np.isnan(values), -1, (values >= 20).astype(int) + (values > 40))
     return pd.Series(pd.Categorical.from_codes(codes, _LEVELS), index=titres.index, name="titre")

@@ -1,23 +1,19 @@
 """The checked line list."""
 
 import html
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..errors import Problem, StudyError, not_found
-from .columns import as_days, day_numbers
-from .files import plain_name
+from .cells.column import Reading
+from .days import as_days, day_numbers
+from .roles import DAYS, HOUSEHOLD_SIZE, RECORDS
+from .table import plain_name
+from .versions import COPY_ON_WRITE
 
-DAYS = ("onset", "start", "end", "vaccinated_on")
-PERSON_LABELS = (
-    *("id", "person", "member"),
-    *("person_id", "member_id", "participant_id", "subject_id"),
-)
-# What a simulator records about each case, beside the fact and day of infection.
-RECORDS = ("source", "generation")
 SOURCES = ("community", "household", "inconclusive", "index")
 
 
@@ -36,6 +32,7 @@ class Study:
     vaccination_lag: int
     _people: pd.DataFrame
     _rows: pd.Index
+    _readings: Mapping[str, Reading]
     _memo: dict[Hashable, Any]
 
     def __init__(self, *_: Any) -> None:
@@ -48,17 +45,19 @@ class Study:
         rows: pd.Index | None = None,
         lag: int = 14,
         synthetic: bool = False,
+        readings: Mapping[str, Reading] | None = None,
     ) -> "Study":
         """Wrap a table that is already in the form that `read_study` gives."""
         study = object.__new__(cls)
         study._people, study._rows = people, people.index if rows is None else rows
         study.vaccination_lag, study.synthetic, study._memo = lag, synthetic, {}
+        study._readings = readings or {}
         return study
 
     @property
     def people(self) -> pd.DataFrame:
         """A copy of the checked table. To change it, pass it to `read_study` again."""
-        return self._people.copy(deep=False)
+        return self._people.copy(deep=not COPY_ON_WRITE)
 
     @property
     def n_households(self) -> int:
@@ -87,6 +86,20 @@ class Study:
         from .describe import describe
 
         return describe(self, by)
+
+    def codebook(self) -> pd.DataFrame:
+        """How each column was understood. Read it before you trust a fit.
+
+        Returns
+        -------
+        DataFrame
+            One row a column: its ``header`` in the file, its ``role`` and ``type``, what its
+            ``codes`` were taken to mean, the ``date_order``, the ``range`` of its values or its
+            levels, and the number ``missing``. No dose is not missing, but an unknown one is.
+        """
+        from .codebook import codebook
+
+        return codebook(self._people, self._readings)
 
     def __repr__(self) -> str:
         infected = self._infected
@@ -136,6 +149,14 @@ class Study:
         return self._numbers("index_case") == 1
 
     @property
+    def _vaccinated(self) -> np.ndarray:
+        """1 for a dose, whenever it took effect, 0 for none, and NaN if that is unknown."""
+        dosed = ~np.isnan(self._numbers("vaccinated_on"))
+        if "vaccinated" not in self._people:
+            return dosed.astype(float)
+        return np.where(dosed, 1.0, self._numbers("vaccinated"))
+
+    @property
     def _dated(self) -> bool:
         return any(self._people[name].dtype.kind == "M" for name in DAYS if name in self._people)
 
@@ -151,7 +172,10 @@ class Study:
             for own in [name, *self._people.columns]:
                 if own in self._people and plain_name(own) == plain_name(name):
                     return self._people[own]
-        message = not_found("column", name, self._people.columns)
+            if plain_name(name) == HOUSEHOLD_SIZE:
+                sizes = np.bincount(self._household)[self._household]
+                return pd.Series(sizes, self._people.index, name=HOUSEHOLD_SIZE)
+        message = not_found("column", name, dict.fromkeys([*self._people, HOUSEHOLD_SIZE]))
         if name == "vaccinated" and "vaccinated_on" in self._people:
             message += (
                 " This model has no calendar, so it cannot use vaccinated_on: add a column "
@@ -181,7 +205,8 @@ class Study:
         stale = {"onset", *RECORDS} - set(new)
         kept = {name: column.array for name, column in self._people.items() if name not in stale}
         people = pd.DataFrame(kept | new, index=self._people.index, copy=False)
-        study = Study._checked(people, self._rows, self.vaccination_lag, synthetic=True)
+        readings = {name: x for name, x in self._readings.items() if name not in new}
+        study = Study._checked(people, self._rows, self.vaccination_lag, True, readings)
         study._memo = self._memo
         return study
 

@@ -7,9 +7,18 @@ import numpy as np
 from ..errors import StudyError, listed, refuse, warn
 from . import limits
 from .curve import Curve
-from .study import DAYS, Study
+from .roles import DAYS
+from .study import Study
 
 NEVER = 10**9  # a day after every other
+_NO_OUTCOME = (
+    "this outcome is unknown, and the model needs every one; fill it in, or note that FinalSize "
+    "and Digraph can take an unknown outcome"
+)
+_NO_ONSET = (
+    "this person is infected but has no day of onset, which the model needs; fill it in, or note "
+    "that FinalSize and Digraph can take a case with no onset"
+)
 
 
 @dataclass(frozen=True)
@@ -70,10 +79,8 @@ def timeline(study: Study, curve: Curve | None = None, delay: int = 0) -> Timeli
     """
     onset, start, end, dose = (study._numbers(name) for name in DAYS)
     infected, index = study._infected, study._index
-    advice = "FinalSize and Digraph can take"
-    problems = study._faults(np.isnan(infected), "infected", f"{advice} an unknown outcome")
-    no_onset = (infected == 1) & np.isnan(onset)
-    problems += study._faults(no_onset, "onset", f"{advice} a case with no onset")
+    problems = study._faults(np.isnan(infected), "infected", _NO_OUTCOME)
+    problems += study._faults((infected == 1) & np.isnan(onset), "onset", _NO_ONSET)
     if curve is None and "end" in study._people:
         given = (onset < start) | (index & np.isnan(start))
         problems += study._faults(np.isnan(end) & ~given, "end", "give the last day of follow-up")

@@ -1,0 +1,79 @@
+"""What one cell means: nothing, a flag or a number.
+
+Each parser returns None for a cell of another kind, and raises `Ambiguous` for one that only
+the rest of the file, or the user, can settle.
+"""
+
+import math
+import numbers
+import re
+from typing import Any
+
+import numpy as np
+
+DASHES = {"-", "–", "—", "−"}
+MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", ".", "--", *DASHES}
+MISSING |= {"?", "\\n", "(blank)"}
+# These say that there is a value, and that nobody knows it. An empty cell may mean that there is
+# none: no dose, say.
+UNKNOWN = {"?", "unknown", "unk", "missing", "nd", "not known", "don't know", "don’t know"}
+UNKNOWN |= {"dont know", "do not know", "dk", "refused", "not recorded"}
+# Missing among numbers, flags and dates, but a category of its own among words.
+MISSING_UNLESS_TEXT = {"none", "not done", *UNKNOWN} - MISSING
+
+_FLAGS = dict.fromkeys(["yes", "y", "true", "t", "positive", "pos", "+", "+ve"], 1.0)
+_FLAGS |= dict.fromkeys(["no", "n", "false", "f", "negative", "neg", "-ve", *DASHES], 0.0)
+_PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+class Ambiguous(Exception):
+    """The cell has two readings. The message names the argument that chooses."""
+
+
+def tidy(cell: Any) -> Any:
+    """Trim text, and make its spaces and minus signs the plain ones."""
+    if not isinstance(cell, str):
+        return cell
+    if not cell.isascii():
+        cell = re.sub("[\u200b\ufeff]", "", re.sub("[\u00a0\u202f]", " ", cell))
+        cell = re.sub(r"^\s*[−–](?=\d)", "-", cell)
+    cell = cell.strip()
+    # ="007" is how exports stop a spreadsheet from dropping the zeros.
+    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
+
+
+def number(cell: Any, decimal: str | None = ".") -> float | None:
+    """A finite number. `decimal` settles 1,234 and 1.234; no other number needs it."""
+    if isinstance(cell, numbers.Real | np.bool_):
+        return float(cell) if math.isfinite(cell) else None
+    cell = str(cell)
+    if _EITHER.fullmatch(cell):
+        if decimal is None:
+            raise Ambiguous("the mark may be decimal or thousands; pass decimal='.' or decimal=','")
+        if decimal not in cell:
+            return float(re.sub("[.,]", "", cell))
+    elif grouped := _GROUPED.fullmatch(cell):
+        cell = cell.replace(grouped[1], "")
+    return number(float(cell.replace(",", "."))) if _PLAIN.fullmatch(cell) else None
+
+
+def decimal_shown(cell: str) -> str | None:
+    """The decimal mark that this cell proves its file to use, if any."""
+    if ("." not in cell and "," not in cell) or _EITHER.fullmatch(cell):
+        return None
+    if grouped := _GROUPED.fullmatch(cell):
+        return {".": ",", ",": "."}.get(grouped[1], "." if "." in cell else ",")
+    return ("." if "." in cell else ",") if _PLAIN.fullmatch(cell) else None
+
+
+def flag(cell: Any) -> float | None:
+    """1 or 0, from a number or a word."""
+    value = _FLAGS.get(cell.lower(), number(cell)) if isinstance(cell, str) else number(cell)
+    return value if value in (0, 1) else None
+
+
+def label(cell: Any) -> str:
+    """A cell as text. A whole number has no decimals, however it was stored."""
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)

@@ -1,0 +1,124 @@
+"""Stata, SPSS and SAS files, with their value labels and missing codes, through pyreadstat."""
+
+import io
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..table import Table, Variable
+from .frames import from_file
+from .guards import reading
+
+
+class Program(NamedTuple):
+    """One program's files.
+
+    A date is a number with a display format. `units` gives the number of units in a day, by
+    format. pyreadstat can convert dates itself, but it knows few of the formats and would convert
+    a missing code too.
+    """
+
+    name: str
+    reader: str
+    epoch: str
+    units: Mapping[str, int]
+
+
+_SAS_UNITS = {
+    r"DATETIME|DATEAMPM|DT[DMWY]|MDYAMPM|NLDATM|(E8601|B8601|IS8601)D[TNZX]": 86_400,
+    r"DATE|DDMMYY|MMDDYY|YYMMDD|NLDATE|WEEKDAT|WORDDAT|EURDF[DW]|(E8601|B8601|IS8601)DA": 1,
+}
+_SPSS_UNITS = {r"[AEJS]?DATE|YMDHMS": 86_400}
+_STATA = Program("Stata", "read_dta", "1960-01-01", {r"%-?t?d": 1, r"%-?t[cC]": 86_400_000})
+_SPSS = Program("SPSS", "read_sav", "1582-10-14", _SPSS_UNITS)
+_SAS = Program("SAS", "read_sas7bdat", "1960-01-01", _SAS_UNITS)
+_SIGNATURES = [
+    (rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01", _STATA),
+    (rb"\$FL[23]", _SPSS),
+    (rb"\0{12}\xc2\xea\x81\x60", _SAS),
+    (rb"HEADER RECORD\*{7}LIB", _SAS._replace(reader="read_xport")),
+]
+_STATA_PERIODS = r"%-?t[wmqhb]"  # weeks, months and so on, which would pass for day numbers
+_MOST_DAYS = 3_000_000
+
+
+def program_of(content: bytes, path: Path) -> Program | None:
+    """The program that wrote a file, if it is one of these."""
+    if path.suffix.lower() == ".por":
+        return _SPSS._replace(reader="read_por")
+    return next((program for mark, program in _SIGNATURES if re.match(mark, content)), None)
+
+
+def read_statistical(content: bytes, path: Path, program: Program, encoding: str | None) -> Table:
+    """The codes as they are stored. Their labels, and which are missing, go beside them."""
+    import pyreadstat
+
+    options: dict[str, Any] = {"disable_datetime_conversion": True}
+    if program.reader != "read_por":
+        options["encoding"] = encoding
+    if program.reader not in ("read_por", "read_xport"):
+        options["user_missing"] = True
+    advice = "If its text is in an old code page, name that with encoding=; else save it again."
+    with reading(f"a {program.name} file", advice):
+        frame, about = getattr(pyreadstat, program.reader)(io.BytesIO(content), **options)
+        label_sets = _sas_catalogue(path, encoding) if program.name == "SAS" else about.value_labels
+
+    variables = []
+    for header in frame:
+        cells, display = frame[header], about.original_variable_types.get(header) or ""
+        if program.name == "SAS":
+            labels = label_sets.get(_format_name(display), {})
+        else:
+            labels = label_sets.get(about.variable_to_label.get(header), {})
+        # Stata's .a and SAS's .A arrive as bare letters.
+        letters = {x: f".{x}" for x in about.missing_user_values.get(header, [])}
+        labels = {letters.get(code, code): label for code, label in labels.items()}
+        missing = {*letters.values(), *_within(cells, about.missing_ranges.get(header, []))}
+        if letters:
+            cells = cells.map(lambda cell, letters=letters: letters.get(cell, cell))
+        frame[header] = _dated(cells, display, program, {*missing, *labels})
+        variables.append(Variable(header, labels, missing))
+    return from_file(frame, variables)
+
+
+def _sas_catalogue(path: Path, encoding: str | None) -> dict[str, dict[Any, str]]:
+    """SAS keeps labels in a file of their own, named as the data are or ``formats``."""
+    import pyreadstat
+
+    for catalogue in (path.with_suffix(".sas7bcat"), path.with_name("formats.sas7bcat")):
+        if catalogue.is_file():
+            with reading(f"readable with {catalogue.name}", "Mend that catalogue, or move it."):
+                _, about = pyreadstat.read_sas7bcat(str(catalogue), encoding=encoding)
+            return {_format_name(name): labels for name, labels in about.value_labels.items()}
+    return {}
+
+
+def _format_name(display: str) -> str:
+    """A SAS format without its width."""
+    return re.sub(r"[\d.]*$", "", display).upper()
+
+
+def _within(cells: pd.Series, ranges: list[dict[str, Any]]) -> list[Any]:
+    """The codes that lie in SPSS's missing ranges."""
+    found = cells.dropna().unique() if ranges else []
+    return [code for code in found if any(each["lo"] <= code <= each["hi"] for each in ranges)]
+
+
+def _dated(cells: pd.Series, display: str, program: Program, codes: set[Any]) -> pd.Series:
+    """Dates in place of the numbers of a date variable, apart from its `codes`."""
+    a_day = next((n for form, n in program.units.items() if re.match(form, display)), None)
+    if a_day is None and not re.match(_STATA_PERIODS, display):
+        return cells
+
+    def shown(cell: Any) -> Any:
+        if cell in codes or isinstance(cell, str) or pd.isna(cell):
+            return cell
+        if a_day is None or abs(cell / a_day) > _MOST_DAYS:
+            return f"{cell:g} in the format {display}"
+        return (np.datetime64(program.epoch) + int(cell // a_day)).item()
+
+    return cells.astype(object).map(shown)

@@ -1,0 +1,13 @@
+"""The columns that mean something to the package."""
+
+FLAGS = ("infected", "vaccinated", "index_case")
+DAYS = ("onset", "start", "end", "vaccinated_on")
+STANDARD = ("household", *FLAGS, *DAYS)
+PERSON_LABELS = (
+    *("id", "person", "member"),
+    *("person_id", "member_id", "participant_id", "subject_id"),
+)
+# Every study has this one: the user's column, or else the household's number of rows.
+HOUSEHOLD_SIZE = "household_size"
+# What a simulator records about each case, beside the fact and day of infection.
+RECORDS = ("source", "generation")

@@ -1,0 +1,304 @@
+"""One synthetic study, in each format that this field keeps its data in."""
+
+import bz2
+import datetime as dt
+import gzip
+import io
+import lzma
+import shutil
+import sys
+import zipfile
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pyreadstat
+import pytest
+import xlwt
+from openpyxl.utils.datetime import CALENDAR_MAC_1904
+from support import FAULTS
+
+import hhtrans as ht
+from hhtrans.study import limits
+
+CSV = """household,infected,onset,age,site
+1,1,2025-01-20,4.5,north end
+1,0,,30,north end
+2,,,,south
+"""
+TABLE = pd.read_csv(io.StringIO(CSV), parse_dates=["onset"])
+DAYS = TABLE.assign(onset=[dt.date(2025, 1, 20), None, None])
+ROWS = [list(TABLE), *TABLE.astype(object).where(TABLE.notna(), None).to_numpy().tolist()]
+
+
+def workbook(path, sheets, epoch=None):
+    """Write sheets of rows as .xls or .xlsx. One whose name starts with "old" is hidden."""
+    if path.suffix == ".xls":
+        book = xlwt.Workbook()
+        book.dates_1904 = bool(epoch)
+        dated = xlwt.easyxf(num_format_str="yyyy-mm-dd")
+        for name, rows in sheets.items():
+            page = book.add_sheet(name)
+            page.visibility = int(name.startswith("old"))
+            for i, row in enumerate(rows):
+                for j, cell in enumerate(row):
+                    page.write(i, j, cell, *[dated] if isinstance(cell, dt.date) else [])
+    else:
+        book = openpyxl.Workbook()
+        book.epoch = epoch or book.epoch
+        for name, rows in sheets.items():
+            page = book.create_sheet(name)
+            page.sheet_state = "hidden" if name.startswith("old") else "visible"
+            for row in rows:
+                page.append(row)
+    book.save(path)
+    return path
+
+
+def rewritten(path, change):
+    """Apply `change(name, content)` to each part of a workbook."""
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: change(name, archive.read(name)) for name in archive.namelist()}
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in parts.items():
+            archive.writestr(name, content)
+    return path
+
+
+def parquet(path):
+    pytest.importorskip("pyarrow")
+    TABLE.set_index("household").to_parquet(path)
+
+
+WRITERS = {
+    "s.csv.gz": lambda path: path.write_bytes(gzip.compress(CSV.encode("utf-16"))),
+    "s.csv.bz2": lambda path: path.write_bytes(bz2.compress(CSV.encode())),
+    "s.csv.xz": lambda path: path.write_bytes(lzma.compress(CSV.encode())),
+    "s.csv.zip": lambda path: TABLE.to_csv(path, index=False),
+    "s.txt": lambda path: TABLE.to_csv(path, sep=" ", index=False, na_rep="NA"),
+    "s.xls": lambda path: workbook(path, {"data": ROWS}),
+    "s.dta": lambda path: pyreadstat.write_dta(DAYS, path),
+    "old.dta": lambda path: TABLE.to_stata(path, write_index=False, version=114),
+    "s.dta.gz": lambda path: TABLE.to_stata(path, write_index=False, convert_dates={"onset": "td"}),
+    "s.sav": lambda path: pyreadstat.write_sav(DAYS, path),
+    "s.zsav": lambda path: pyreadstat.write_sav(TABLE, path, compress=True),
+    "s.xpt": lambda path: pyreadstat.write_xport(DAYS, path),
+    "times.xpt": lambda path: pyreadstat.write_xport(TABLE, path),
+    "s.parquet": parquet,
+}
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_each_format_gives_the_same_study(name, tmp_path, typed):
+    WRITERS[name](tmp_path / name)
+    pd.testing.assert_frame_equal(ht.read_study(tmp_path / name).people, typed(CSV).people)
+
+
+@pytest.mark.parametrize("name", [name for name in WRITERS if name != "s.txt"])
+def test_a_file_that_was_cut_short(name, tmp_path):
+    WRITERS[name](tmp_path / name)
+    content = (tmp_path / name).read_bytes()
+    (tmp_path / name).write_bytes(content[: len(content) // 3])
+    with pytest.raises(ht.StudyError, match="damaged"):
+        ht.read_study(tmp_path / name)
+
+
+def test_polars(typed):
+    polars = pytest.importorskip("polars")
+    frame = polars.read_csv(CSV.encode(), try_parse_dates=True)
+    for source in (frame, frame.lazy()):
+        pd.testing.assert_frame_equal(ht.read_study(source).people, typed(CSV).people)
+    ordered = frame.cast({"site": polars.Enum(["south", "north end"])})
+    assert ht.read_study(ordered).codebook().at["site", "range"] == "south, north end"
+    sera = polars.DataFrame({"pre": [5, 10], "post": [40, 20]})
+    assert ht.seroconversion(sera).tolist() == [1, 0]
+
+
+def test_parquet_without_its_reader(tmp_path, monkeypatch):
+    (tmp_path / "s.parquet").write_bytes(b"PAR1")
+    for name in ("pyarrow", "pyarrow.parquet", "fastparquet"):
+        monkeypatch.setitem(sys.modules, name, None)
+    with pytest.raises(ht.StudyError, match="pip install pyarrow"):
+        ht.read_study(tmp_path / "s.parquet")
+
+
+def test_archives_that_are_refused(tmp_path, monkeypatch):
+    with zipfile.ZipFile(tmp_path / "two.zip", "w") as archive:
+        archive.writestr("a.csv", CSV)
+        archive.writestr("b.csv", CSV)
+    with pytest.raises(ht.StudyError, match=r"2 files: a\.csv, b\.csv"):
+        ht.read_study(tmp_path / "two.zip")
+    (tmp_path / "big.gz").write_bytes(gzip.compress(100 * CSV.encode()))
+    monkeypatch.setattr(limits, "FILE_BYTES", 1_000)
+    with pytest.raises(ht.StudyError, match="the limit is 1,000"):
+        ht.read_study(tmp_path / "big.gz")
+
+
+def test_text_between_spaces(typed):
+    assert ht.read_study(FAULTS / "spaces.txt").people["infected"].tolist() == [1, 0]
+    aligned = "The winter study of 2025\n  household  infected   age\n  1  1  4,5\n 10\t0  30\n"
+    assert typed(aligned).people["age"].tolist() == [4.5, 30]
+    from_r = '"household" "infected"\n"1" 7 1\n"2" 7 0\n'
+    assert typed(from_r).people.to_numpy().tolist() == [[7, 1], [7, 0]]
+    with pytest.raises(ht.StudyError, match=r"row 3.*spaces cannot show which cell is empty"):
+        typed("household infected age\n1 1 4\n1   1\n")
+
+
+CODED = pd.DataFrame(
+    {
+        "household": [1, 1, 2, 2],
+        "infected": [1, 2, 9, 2],
+        "vaccinated": [0, 1, 1, 0],
+        "smoker": [3, 1, 2, 9],
+        "age": [4, 99, 41, 9],
+    }
+)
+LABELS = {
+    "household": {1: "Lee", 2: "Lee"},
+    "infected": {1: "Positive", 2: "Negative", 9: "Lost"},
+    "vaccinated": {0: "Placebo", 1: "Vaccine"},
+    "smoker": {1: "Never", 2: "Former", 3: "Current", 9: "Lost"},
+    "age": {99: "Refused"},
+}
+
+
+@pytest.fixture(params=["SPSS", "Stata"])
+def labelled(request, tmp_path):
+    """A coded study in which 9 is declared missing: as SPSS's range, or as Stata's .a."""
+
+    def labelled(changes=None, **options):
+        path, labels = tmp_path / "coded", LABELS | (changes or {})
+        names = ("infected", "smoker")
+        if request.param == "SPSS":
+            missing = {name: [{"lo": 8, "hi": 9}] for name in names}
+            pyreadstat.write_sav(CODED, path, variable_value_labels=labels, missing_ranges=missing)
+        else:
+            table = CODED.copy()
+            for name in names:
+                table[name] = ["a" if code == 9 else code for code in CODED[name]]
+                labels[name] = {"a" if code == 9 else code: x for code, x in labels[name].items()}
+            missing = {name: ["a"] for name in names}
+            pyreadstat.write_dta(
+                table, path, variable_value_labels=labels, missing_user_values=missing
+            )
+        return ht.read_study(path, **options)
+
+    return labelled
+
+
+def test_value_labels_and_missing_codes(labelled):
+    study = labelled()
+    people = study.people
+    assert study.n_households == 2
+    np.testing.assert_equal(people["infected"].to_numpy(), [1, 0, np.nan, 0])
+    assert people["vaccinated"].tolist() == [0, 1, 1, 0]
+    assert people["smoker"].cat.categories.tolist() == ["Never", "Former", "Current"]
+    assert people["smoker"].cat.codes.tolist() == [2, 0, 1, -1]
+    np.testing.assert_equal(people["age"].to_numpy(), [4, np.nan, 41, 9])
+    assert "2 (Negative) = 0" in study.codebook().at["infected", "codes"]
+
+
+def test_a_label_that_contradicts_its_code_wins(labelled):
+    assert labelled({"vaccinated": {0: "Yes", 1: "No"}}).people["vaccinated"][0] == 1
+
+
+def test_labels_that_need_mapping(labelled):
+    changes = {"infected": {1: "Case", 2: "Well", 9: "Lost"}}
+    with pytest.raises(ht.StudyError, match=r"\{'Case': \.\.\., 'Well': \.\.\.\}"):
+        labelled(changes)
+    for codes in ({"Case": 1, "Well": 0, "Lost": 0}, {1: 1, 2: 0, "Lost": 0}):
+        people = labelled(changes, values={"infected": codes}).people
+        assert people["infected"].tolist() == [1, 0, 0, 0]
+
+
+def test_a_number_with_a_few_labels_is_pointed_out_when_used(labelled):
+    study = labelled({"age": {99: "Not asked"}})
+    with pytest.warns(ht.StudyWarning, match=r"among them 99 \(Not asked\)"):
+        ht.Digraph(study, "age")
+    assert labelled({"age": {99: "Not asked"}}, missing={"age": 99}).people["age"].max() == 41
+
+
+def test_statas_own_date_formats(tmp_path):
+    table, path = pd.DataFrame({"household": [1], "infected": 1, "onset": 23761}), tmp_path / "s"
+    pyreadstat.write_dta(table, path, variable_format={"onset": "%tdDD/NN/CCYY"})
+    assert ht.read_study(path).people["onset"][0] == pd.Timestamp("2025-01-20")
+    pyreadstat.write_dta(table.assign(onset=3382), path, variable_format={"onset": "%tw"})
+    with pytest.raises(ht.StudyError, match="3382 in the format %tw"):
+        ht.read_study(path)
+
+
+def test_sas_with_and_without_its_catalogue(tmp_path):
+    people = ht.read_study(FAULTS / "labelled.sas7bdat").people
+    np.testing.assert_equal(people["infected"].to_numpy(), [1, 0, 1, np.nan])
+    np.testing.assert_equal(people["age"].to_numpy(), [34, 5, np.nan, 61])
+    assert people["smoker"].tolist() == [0, 1, 0, 1]
+    assert people["onset"][2] == pd.Timestamp("2025-01-20")
+    with pytest.raises(ht.StudyError, match=r"\{1: \.\.\., 2: \.\.\.\}"):
+        ht.read_study(shutil.copy(FAULTS / "labelled.sas7bdat", tmp_path))
+
+
+@pytest.mark.parametrize("name", ["s.xls", "s.xlsx"])
+def test_the_workbooks_own_epoch(name, tmp_path):
+    day = dt.datetime(2025, 1, 20)
+    rows = [["household", "infected", "onset"], [1, 1, (day - CALENDAR_MAC_1904).days], [1, 1, day]]
+    path = workbook(tmp_path / name, {"data": rows}, CALENDAR_MAC_1904)
+    assert ht.read_study(path).people["onset"].tolist() == [day, day]
+
+
+@pytest.mark.parametrize("name", ["s.xls", "s.xlsx"])
+def test_a_hidden_sheet_is_read_only_by_name(name, tmp_path):
+    path = workbook(tmp_path / name, {"old": ROWS[:2], "data": ROWS})
+    assert (len(ht.read_study(path)), len(ht.read_study(path, sheet="old"))) == (3, 1)
+    with pytest.raises(ht.StudyError, match="hidden sheets have the data: old"):
+        ht.read_study(workbook(path, {"notes": [["See the other sheet"]], "old": ROWS}))
+
+
+def test_formulas_with_no_saved_value(tmp_path):
+    with pytest.raises(ht.StudyError, match="open the workbook in a spreadsheet and save") as error:
+        ht.read_study(FAULTS / "uncached-formula.xlsx")
+    assert [problem.row for problem in error.value.problems] == [2, 3]
+
+    def saved(first, second, calculate=b"1"):
+        def change(_, xml):
+            xml = xml.replace(b'<c r="D2">', first[0]).replace(b"<v />", first[1], 1)
+            xml = xml.replace(b'<c r="D3">', second[0]).replace(b"<v />", second[1], 1)
+            return xml.replace(b'fullCalcOnLoad="1"', b'fullCalcOnLoad="%s"' % calculate)
+
+        return rewritten(shutil.copy(FAULTS / "uncached-formula.xlsx", tmp_path), change)
+
+    one, empty = (b'<c r="D2">', b"<v>1</v>"), (b'<c r="D3" t="str">', b"<v></v>")
+    zeros = (b'<c r="D2">', b"<v>0</v>"), (b'<c r="D3">', b"<v>0</v>")
+    np.testing.assert_equal(
+        ht.read_study(saved(one, empty)).people["infected"].to_numpy(), [1, np.nan, 0]
+    )
+    assert ht.read_study(saved(*zeros, calculate=b"0")).people["infected"].tolist() == [0, 0, 0]
+    with pytest.raises(ht.StudyError, match="no saved value"):
+        ht.read_study(saved(*zeros))
+    path = workbook(tmp_path / "s.xlsx", {"data": [["household", "infected", "x"], [1, 1, "=A2"]]})
+    with pytest.warns(ht.StudyWarning, match="rows 2, 'x' is read as missing"):
+        ht.read_study(path)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        (b"</sheetData>", b"", "damaged"),
+        (b"<sheets>", b"<sheets", "damaged"),
+        (b"schemas.openxmlformats.org/spreadsheetml/2006", b"purl.oclc.org/ooxml/x", "Strict Open"),
+    ],
+)
+def test_workbooks_that_cannot_be_opened(tmp_path, old, new, message):
+    path = workbook(tmp_path / "s.xlsx", {"data": ROWS})
+    with pytest.raises(ht.StudyError, match=message):
+        ht.read_study(rewritten(path, lambda _, xml: xml.replace(old, new)))
+
+
+def test_a_chart_sheet(tmp_path):
+    book = openpyxl.load_workbook(workbook(tmp_path / "s.xlsx", {"data": ROWS}))
+    chart = openpyxl.chart.BarChart()
+    chart.add_data(openpyxl.chart.Reference(book["data"], 4, 2, 4, 3))
+    book.create_chartsheet("chart", 0).add_chart(chart)
+    book.save(tmp_path / "s.xlsx")
+    assert len(ht.read_study(tmp_path / "s.xlsx")) == 3
+    with pytest.raises(ht.StudyError, match="'chart' is a chart"):
+        ht.read_study(tmp_path / "s.xlsx", sheet="chart")
