@@ -3,6 +3,7 @@
 import ast
 import os
 import re
+import shutil
 import subprocess
 import sys
 
@@ -115,3 +116,35 @@ def test_the_reference_lists_all_that_is_public(module):
         if callable(thing := getattr(module, name)):
             assert thing.__doc__
             assert whole or re.search(rf":: hhtrans\.{name}\b", page)
+
+
+def test_with_nowhere_to_write_it_runs_and_says_that_it_is_compiling(tmp_path):
+    """Files stand where the caches' folders would go, which stops even the root user."""
+    copy = shutil.copytree(SOURCE, tmp_path / "hhtrans", ignore=shutil.ignore_patterns("__py*"))
+    for module in copy.rglob("__init__.py"):
+        (module.parent / "__pycache__").touch()
+    home = str(copy / "__init__.py" / "home")
+    code = (
+        "import sys; sys.stderr = sys.stdout\n"
+        "import numpy, hhtrans.inference.kernels as k\n"
+        "empty = numpy.zeros((0, 0))\n"
+        "print(k.__file__, k.place(numpy.zeros(0), empty, empty, numpy.zeros(0)))"
+    )
+    settings = {"HOME": home, "XDG_CACHE_HOME": home, "NUMBA_CACHE_DIR": "", "PYTHONPATH": ""}
+    notice, result = python(code, tmp_path, **settings).splitlines()
+    assert re.search("is compiling.*set NUMBA_CACHE_DIR", notice)
+    assert result == f"{copy / 'inference' / 'kernels.py'} 0.0"
+    settings["NUMBA_CACHE_DIR"] = str(tmp_path / "cache")
+    assert re.search("is compiling.*It is kept", python(code, tmp_path, **settings))
+    assert "compiling" not in python(code, tmp_path, **settings)
+
+
+def test_a_clone_for_windows_keeps_the_line_ends_that_make_needs(tmp_path):
+    for name in (".gitattributes", "Makefile", "tools/find-python", ".ci/run"):
+        shutil.copy(ROOT / name, tmp_path)
+    git = ["git", "-c", "core.autocrlf=true", "-C", tmp_path]
+    for command in (["init"], ["add", "."], ["checkout-index", "--all", "--prefix=clone/"]):
+        subprocess.run([*git, *command], check=True, capture_output=True)
+    files = list((tmp_path / "clone").iterdir())
+    assert len(files) == 4
+    assert not [path for path in files if b"\r" in path.read_bytes()]

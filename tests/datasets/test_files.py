@@ -5,6 +5,7 @@ import hashlib
 import http.server
 import socket
 import threading
+import types
 
 import pooch
 import pytest
@@ -28,6 +29,7 @@ def served(tmp_path, monkeypatch):
         monkeypatch.setattr(files, "_HOST", f"http://127.0.0.1:{server.server_port}")
         monkeypatch.setattr(files, "FILES", {NAME: public})
         monkeypatch.setattr(pooch, "os_cache", lambda _: tmp_path / "cache")
+        monkeypatch.setattr(pooch.core, "time", types.SimpleNamespace(sleep=lambda _: None))
         monkeypatch.setenv("HHTRANS_DATA", str(tmp_path / "own"))
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         monkeypatch.delenv("HHTRANS_OFFLINE")
@@ -71,3 +73,20 @@ def test_a_server_that_never_answers(served, monkeypatch):
         monkeypatch.setattr(files, "_SECONDS", 0.1)
         with pytest.raises(ht.StudyError, match=r"download failed \(ReadTimeout\).*HHTRANS_DATA"):
             ht.datasets.fetch(NAME)
+
+
+def test_a_brief_fault_is_retried(served, monkeypatch):
+    answer, faults = http.server.SimpleHTTPRequestHandler.do_GET, [503, 500]
+
+    def fickle(handler):
+        return handler.send_error(faults.pop()) if faults else answer(handler)
+
+    monkeypatch.setattr(http.server.SimpleHTTPRequestHandler, "do_GET", fickle)
+    assert ht.datasets.fetch(NAME).read_bytes() == CONTENT
+    assert not faults
+
+
+def test_a_cache_that_cannot_be_written(served, monkeypatch):
+    monkeypatch.setattr(pooch, "os_cache", lambda _: served / "data.csv" / "cache")
+    with pytest.raises(ht.StudyError, match=r"cannot be written.*HHTRANS_DATA"):
+        ht.datasets.fetch(NAME)

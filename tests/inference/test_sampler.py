@@ -7,7 +7,8 @@ from support import study_of
 
 import hhtrans as ht
 from hhtrans.inference import diagnostics, kernels
-from hhtrans.inference.likelihood import KERNEL, Likelihood, compiled
+from hhtrans.inference.compiling import compiled
+from hhtrans.inference.likelihood import KERNEL, Likelihood
 from hhtrans.inference.sampler import Run, sample
 from hhtrans.inference.space import Parameter, Space
 

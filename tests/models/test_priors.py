@@ -97,3 +97,11 @@ def test_the_defaults_are_calibrated():
     people = ht.datasets.cohort(30, 3, seed=1).people.eval("x = 1 + household % 3")
     model = ht.Digraph(ht.read_study(people), "x * vaccinated", "adult")
     assert ht.validation.calibrate(model, 100, 1, cores=1).passed
+
+
+def test_the_methods_say_when_a_prior_was_truncated():
+    priors = {"cpi": stats.norm(0.2, 0.05), "sap": stats.beta(2, 8)}
+    study = ht.datasets.klick_2011()
+    with quietly():
+        methods = ht.FinalSize(study, priors=priors).sample(1, 50).methods()
+    assert "Normal(0.2, sd 0.05) truncated to the range 0 to 1 for cpi; Beta(2, 8) for" in methods

@@ -113,7 +113,7 @@ def test_every_week_of_thirty_years(week, weekday):
     """A week belongs to the year of its fourth day."""
     starts = pd.date_range("2000-01-01", "2030-01-01", freq=f"W-{weekday}")
     fourth = starts + pd.Timedelta(days=3)
-    table = pd.DataFrame({"year": fourth.year, "week": (fourth.dayofyear + 6) // 7})
+    table = pd.DataFrame({"year": fourth.year, "week": (fourth.day_of_year + 6) // 7})
     curve = ht.read_curve(table.assign(cases=range(len(starts))), week=week)
     assert list(curve[starts]) == list(range(len(starts)))
 

@@ -106,7 +106,8 @@ def test_a_given_format_is_the_only_one(column):
 
 
 def test_dates_that_a_spreadsheet_half_converted():
-    for source in (FAULTS / "half-converted.xlsx", pd.read_excel(FAULTS / "half-converted.xlsx")):
+    path = FAULTS / "half-converted.xlsx"
+    for source in (path, pd.read_excel(path, engine="openpyxl")):
         with pytest.raises(ht.StudyError, match="day and month swapped") as caught:
             ht.read_study(source, dayfirst=True)
         assert len(caught.value.problems) == 2

@@ -1,4 +1,5 @@
 import os
+import time
 
 import joblib
 import numpy as np
@@ -23,6 +24,7 @@ def test_the_seed_alone_decides_the_results():
 
 
 def test_a_dask_cluster_gives_the_serial_results():
+    pytest.importorskip("dask")
     from dask.distributed import Client, LocalCluster
 
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
@@ -60,3 +62,18 @@ def test_performance():
     assert score[["bias", "coverage", "median_width", "finite"]].tolist() == [1, 0.75, 3.5, 3]
     assert score["rmse"] == pytest.approx((17 / 3) ** 0.5)
     assert score["bias_mcse"] == pytest.approx((7 / 3) ** 0.5)
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.parametrize("backend", ["multiprocessing", "threading", "sequential"])
+def test_every_backend_gives_the_serial_results_and_warnings(backend):
+    def noisy(seed):
+        time.sleep(0.001)
+        ht.errors.warn(str(seed))
+
+    with joblib.parallel_config(backend=backend):
+        table, runs = recovery(cores=2), replicate(noisy, 48, 1, cores=2)
+    pd.testing.assert_frame_equal(table, recovery(cores=1), check_exact=True)
+    assert runs.warnings == {k: [str(seed)] for k, seed in enumerate(runs.seeds)}
+    with pytest.raises(ht.StudyWarning):  # the tests' own filter is back
+        noisy(1)

@@ -9,7 +9,8 @@ from typing import NamedTuple
 from ..errors import StudyError, choose
 
 _HOST = "https://raw.githubusercontent.com"
-_SECONDS = 4
+_SECONDS = 3  # of silence, before an attempt fails
+_RETRIES = 2
 _KIDDIVAX = "yujiadou88/kiddivax_study/b9bf799a828f99b31502eaacf5fead3c31280f0b/data"
 _SHEDDING = "shedding-hub/shedding-hub/72c0de6d0de36334f06e008ea804bde020c1c5bd/data"
 
@@ -75,18 +76,20 @@ def fetch(name: str) -> Path:
     if os.environ.get("HHTRANS_OFFLINE", "0") in ("", "0"):
         try:
             pooch.get_logger().setLevel("WARNING")
-            downloader = pooch.HTTPDownloader(timeout=_SECONDS)
-            target = cache / name
-            checksum = f"sha256:{FILES[name].sha256}"
-            pooch.retrieve(
-                address(name), checksum, target.name, target.parent, downloader=downloader
+            store = pooch.create(
+                cache,
+                base_url="",
+                registry={name: f"sha256:{FILES[name].sha256}"},
+                urls={name: address(name)},
+                retry_if_failed=_RETRIES,
             )
+            return Path(store.fetch(name, downloader=pooch.HTTPDownloader(timeout=_SECONDS)))
         except ValueError:
             cause = "the download had the wrong SHA-256"
         except OSError as error:
             cause = f"the download failed ({type(error).__name__})"
-        else:
-            return target
+            if not os.access(cache, os.W_OK):
+                cause = f"the cache {cache} cannot be written"
     raise Unavailable(
         f"{name} is not here, and {cause}. Save {address(name)} as {name} inside a folder, and "
         "set HHTRANS_DATA to that folder."

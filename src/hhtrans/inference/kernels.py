@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from .likelihood import GENERATOR, LIKELIHOOD, MATRIX, VECTOR, compiled, jit
+from .compiling import compiled, jit
+from .interrupts import STOP
+from .likelihood import GENERATOR, LIKELIHOOD, MATRIX, VECTOR
 
 SPACE = (MATRIX, MATRIX, VECTOR, MATRIX)
 PRIOR = types.float64(VECTOR, MATRIX, MATRIX, VECTOR)
@@ -53,15 +55,19 @@ def place(z: np.ndarray, frame: np.ndarray, table: np.ndarray, own: np.ndarray) 
 
 
 @jit
-def _workspace(frame: np.ndarray, table: np.ndarray, base: np.ndarray, mix: np.ndarray) -> Any:
+def _workspace(
+    frame: np.ndarray, table: np.ndarray, base: np.ndarray, mix: np.ndarray, stop: np.ndarray
+) -> Any:
     """What `_density` needs. Most of `mix` is zero, so its other entries are listed."""
     rows, columns = np.nonzero(mix)
-    return frame, table, mix, rows, columns, base.copy(), base.copy(), np.zeros(1)
+    return frame, table, mix, rows, columns, base.copy(), base.copy(), np.zeros(1), stop
 
 
 @jit
 def _density(z: np.ndarray, kernel: Any, ints: Any, reals: Any, work: Any) -> float:
-    frame, table, mix, rows, columns, own, theta, out = work
+    frame, table, mix, rows, columns, own, theta, out, stop = work
+    if stop[0]:  # every loop then runs out quickly
+        return -np.inf
     out[0] = _place(z, frame, table, own)
     theta.fill(0.0)
     for k in range(len(rows)):
@@ -70,17 +76,17 @@ def _density(z: np.ndarray, kernel: Any, ints: Any, reals: Any, work: Any) -> fl
     return out[0] if out[0] < np.inf else -np.inf
 
 
-@compiled(types.UniTuple(types.float64, 2)(*LIKELIHOOD, *SPACE, VECTOR, MATRIX))
+@compiled(types.UniTuple(types.float64, 2)(*LIKELIHOOD, *SPACE, VECTOR, MATRIX, STOP))
 def climb(
     kernel: Any, ints: Any, reals: Any, frame: np.ndarray, table: np.ndarray, base: np.ndarray,
-    mix: np.ndarray, z: np.ndarray, information: np.ndarray,
+    mix: np.ndarray, z: np.ndarray, information: np.ndarray, stop: np.ndarray,
 ) -> tuple[float, float]:  # fmt: skip
     """Newton's method from z, which ends at the maximum, with `information` the curvature there.
 
     Curvatures count by their size, so a step goes uphill from anywhere. Returns the maximum and
     the gain that a further step still promised.
     """
-    work = _workspace(frame, table, base, mix)
+    work = _workspace(frame, table, base, mix, stop)
     d = len(z)
     gradient, both, step, y = np.zeros(d), np.zeros(d), np.zeros(d), z.copy()
     value, promise = _density(z, kernel, ints, reals, work), 0.0
@@ -146,12 +152,14 @@ def _proposal_density(z: np.ndarray, centre: np.ndarray, inverse: np.ndarray) ->
 
 
 @compiled(
-    types.void(*LIKELIHOOD, *SPACE, VECTOR, MATRIX, MATRIX, types.int64, GENERATOR, VECTOR, MATRIX)
+    types.void(
+        *LIKELIHOOD, *SPACE, VECTOR, MATRIX, MATRIX, types.int64, GENERATOR, VECTOR, MATRIX, STOP
+    )
 )
 def advance(
     kernel: Any, ints: Any, reals: Any, frame: np.ndarray, table: np.ndarray, base: np.ndarray,
     mix: np.ndarray, centre: np.ndarray, root: np.ndarray, inverse: np.ndarray, thin: int,
-    rng: np.random.Generator, z: np.ndarray, draws: np.ndarray,
+    rng: np.random.Generator, z: np.ndarray, draws: np.ndarray, stop: np.ndarray,
 ) -> None:  # fmt: skip
     """Move a chain on from z, filling `draws` with every `thin`-th sweep.
 
@@ -159,11 +167,13 @@ def advance(
     fitted to the target, and gives nearly independent draws where that fits. The second is a
     random walk, of all the parameters or of one, which gets into corners where it does not.
     """
-    work = _workspace(frame, table, base, mix)
+    work = _workspace(frame, table, base, mix, stop)
     d = len(z)
     y, noise = np.zeros(d), np.zeros(d)
     value = _density(z, kernel, ints, reals, work)
     for draw in range(len(draws)):
+        if stop[0]:
+            return
         for move in range(2 * thin):
             afresh = move % 2 == 0
             if afresh or rng.random() < 0.6:

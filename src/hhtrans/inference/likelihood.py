@@ -5,13 +5,14 @@ cell of ``out``. A model that sends every term to cell 0 gets the total; one tha
 its household's cell gets the pointwise values, from the same code.
 """
 
-import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-import numba
 import numpy as np
 from numba import types
+
+from .compiling import Compiled, compiled
+from .interrupts import STOP, interruptible, new_flag
 
 _SLOTS = 6
 VECTOR, MATRIX = types.float64[::1], types.float64[:, ::1]
@@ -20,47 +21,19 @@ KERNEL = types.void(VECTOR, INTS, REALS, VECTOR)
 GENERATOR = types.NumPyRandomGeneratorType("NumPyRandomGeneratorType")
 LIKELIHOOD = (types.FunctionType(KERNEL), INTS, REALS)
 
-# numba's cache notices changes to a function's own file only. So a jitted function calls those
-# in its own file, and receives any other as an argument.
-_OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
-jit: Callable[[Callable[..., Any]], Any] = numba.njit(**_OPTIONS)
-
-
-class Compiled:
-    """A function that is compiled, or loaded from the cache, on its first call.
-
-    numba can cache a function that takes another only if given its signature, and would then
-    compile it on import. This puts that off.
-    """
-
-    def __init__(self, function: Callable[..., Any], signature: Any) -> None:
-        self._function, self._signature = function, signature
-        functools.update_wrapper(self, function)
-
-    @functools.cached_property
-    def dispatcher(self) -> Any:
-        return numba.njit(self._signature, **_OPTIONS)(self._function)
-
-    def __call__(self, *arguments: Any) -> Any:
-        return self.dispatcher(*(a.dispatcher if isinstance(a, Compiled) else a for a in arguments))
-
-    def __reduce__(self) -> str:
-        return self._function.__name__  # by name, so that a worker process uses the cache
-
-
-def compiled(signature: Any) -> Callable[[Callable[..., Any]], Compiled]:
-    """Decorate a function that is passed to a compiled function, or that takes one."""
-    return lambda function: Compiled(function, signature)
-
 
 def _pack(arrays: Sequence[Any], dtype: type) -> tuple[np.ndarray, ...]:
     padded = [*arrays, *[[]] * (_SLOTS - len(arrays))]
     return tuple(np.array(array, dtype=dtype, order="C", ndmin=2) for array in padded)
 
 
-@compiled(types.void(*LIKELIHOOD, MATRIX, MATRIX))
-def _evaluate(kernel: Any, ints: Any, reals: Any, thetas: np.ndarray, out: np.ndarray) -> None:
+@compiled(types.void(*LIKELIHOOD, MATRIX, MATRIX, STOP))
+def _evaluate(
+    kernel: Any, ints: Any, reals: Any, thetas: np.ndarray, out: np.ndarray, stop: np.ndarray
+) -> None:
     for i in range(len(thetas)):
+        if stop[0]:
+            return
         kernel(thetas[i], ints, reals, out[i])
 
 
@@ -78,7 +51,10 @@ class Likelihood:
         """The log-likelihood in each cell (columns) at each parameter vector (rows)."""
         thetas = np.array(thetas, dtype=float, order="C", ndmin=2)
         out = np.zeros((len(thetas), cells))
-        _evaluate(*self.arguments, thetas, out)
+        if len(thetas) == 1:
+            _evaluate(*self.arguments, thetas, out, new_flag())
+        else:
+            interruptible(lambda stop: _evaluate(*self.arguments, thetas, out, stop))
         return out
 
     def __call__(self, theta: np.ndarray) -> float:

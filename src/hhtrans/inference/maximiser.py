@@ -7,9 +7,8 @@ import numpy as np
 from scipy import optimize
 from scipy.special import ndtri
 
-from . import kernels
 from .likelihood import Likelihood
-from .sampler import find_mode
+from .sampler import climb, find_mode
 from .space import Space, constrain
 
 Z95 = float(ndtri(0.975))
@@ -146,12 +145,7 @@ class Optimum:
         starts = [np.delete(near, j)]
         if np.any(np.abs(starts[0]) > 9):  # a parameter left on its bound has no slope to follow
             starts.append(held.start)
-        heights = [
-            kernels.climb(*self.likelihood.arguments, *held.arguments, z, np.zeros((len(z),) * 2))[
-                0
-            ]
-            for z in starts
-        ]
+        heights = [climb(self.likelihood, held, z)[1] for z in starts]
         return max(heights), np.insert(starts[int(np.argmax(heights))], j, at)
 
     def _end(self, j: int, side: int) -> tuple[float, np.ndarray]:

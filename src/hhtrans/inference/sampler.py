@@ -1,9 +1,8 @@
 """The sampler: a warm-up that fits the proposals, then fixed chains."""
 
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import joblib
 import numpy as np
@@ -11,12 +10,14 @@ from tqdm import tqdm
 
 from ..errors import StudyError
 from . import kernels
+from .interrupts import in_threads, interruptible
 from .likelihood import Likelihood
 from .space import Space
 
-type Step = Callable[[int, int], np.ndarray]
+type Step = Callable[[int, int, np.ndarray], np.ndarray]
 
 _WINDOWS = (100, 200, 500, 500, 500, 500, 1000, 1000)
+_PIECE = 500
 _BATCH = 25
 _AIM = 3.0  # kept draws for each effective one
 _MOST_THINNING = 50
@@ -35,27 +36,24 @@ class Run:
     def generators(self) -> list[np.random.Generator]:
         return np.random.default_rng(self.seed).spawn(self.chains)
 
-    @contextmanager
-    def stepping(self) -> Iterator[Callable[[Step, int, str], np.ndarray]]:
-        """Gives `go(step, count, label)`, which stacks `step(chain, count)` over the chains.
-
-        Long stretches are cut into pieces, for the progress bar and so that Ctrl-C is heard.
-        """
+    def go(self, step: Step, count: int, label: str) -> np.ndarray:
+        """Stack ``step(chain, count, stop)`` over the chains, in pieces for the progress bar."""
         cores = min(self.cores or joblib.cpu_count(), self.chains)
-        with ThreadPoolExecutor(cores) as pool:
-            each = pool.map if cores > 1 else map
+        sizes = [min(_PIECE, count - done) for done in range(0, count, _PIECE)]
+        pieces = []
+        for size in tqdm(sizes, label, leave=False, delay=2) if self.progress else sizes:
+            tasks = [partial(step, chain, size) for chain in range(self.chains)]
+            pieces.append(np.stack(in_threads(tasks, cores)))
+        return np.concatenate(pieces, axis=1)
 
-            def go(step: Step, count: int, label: str) -> np.ndarray:
-                sizes = [min(500, count - done) for done in range(0, count, 500)]
-                pieces = [
-                    np.stack(list(each(step, range(self.chains), [size] * self.chains)))
-                    for size in (
-                        tqdm(sizes, label, leave=False, delay=2) if self.progress else sizes
-                    )
-                ]
-                return np.concatenate(pieces, axis=1)
 
-            yield go
+def climb(likelihood: Likelihood, space: Space, z: np.ndarray) -> tuple[np.ndarray, float, float]:
+    """Move z uphill. Gives the information there, its height, and what one more step promised."""
+    information = np.zeros((len(z), len(z)))
+    value, promise = interruptible(
+        partial(kernels.climb, *likelihood.arguments, *space.arguments, z, information)
+    )
+    return information, value, promise
 
 
 def find_mode(
@@ -63,8 +61,7 @@ def find_mode(
 ) -> tuple[np.ndarray, np.ndarray, float, float]:
     """The highest point, the information there, its height, and what one more step promised."""
     z = space.start if start is None else start.copy()
-    information = np.zeros((len(z), len(z)))
-    value, promise = kernels.climb(*likelihood.arguments, *space.arguments, z, information)
+    information, value, promise = climb(likelihood, space, z)
     if not np.isfinite(value):
         raise StudyError(
             "These data are impossible under the model. Look for a fixed value or a prior that "
@@ -89,28 +86,27 @@ def sample(likelihood: Likelihood, space: Space, run: Run) -> np.ndarray:
     rngs = run.generators()
     states = [_dispersed(likelihood, space, centre, root, rng) for rng in rngs]
 
-    def step(chain: int, count: int) -> np.ndarray:
+    def step(chain: int, count: int, stop: np.ndarray) -> np.ndarray:
         draws = np.empty((count, len(centre)))
         kernels.advance(
             *likelihood.arguments, *space.arguments, centre, root, np.linalg.inv(root), thin,
-            rngs[chain], states[chain], draws,
+            rngs[chain], states[chain], draws, stop,
         )  # fmt: skip
         return draws
 
     kernels.advance.dispatcher  # noqa: B018 (compile once, before the threads start)
-    with run.stepping() as go:
-        for number, length in enumerate(_WINDOWS):
-            window = go(step, length, "Warming up")[:, _BATCH if number == 0 else 0 :]
-            pooled = window.reshape(-1, len(centre))
-            centre, weight = pooled.mean(axis=0), len(pooled) / (len(pooled) + 3 * len(centre))
-            covariance = weight * np.atleast_2d(np.cov(pooled.T)) + (1 - weight) * covariance
-            root = np.linalg.cholesky(covariance)
-            if number >= 2:
-                lag = _autocorrelation_time(window)
-                thin = int(np.clip(np.ceil(thin * lag / _AIM - 0.5), 1, _MOST_THINNING))
-                if lag < 2 * _AIM:
-                    break
-        return space.theta(go(step, run.draws, "Sampling"))
+    for number, length in enumerate(_WINDOWS):
+        window = run.go(step, length, "Warming up")[:, _BATCH if number == 0 else 0 :]
+        pooled = window.reshape(-1, len(centre))
+        centre, weight = pooled.mean(axis=0), len(pooled) / (len(pooled) + 3 * len(centre))
+        covariance = weight * np.atleast_2d(np.cov(pooled.T)) + (1 - weight) * covariance
+        root = np.linalg.cholesky(covariance)
+        if number >= 2:
+            lag = _autocorrelation_time(window)
+            thin = int(np.clip(np.ceil(thin * lag / _AIM - 0.5), 1, _MOST_THINNING))
+            if lag < 2 * _AIM:
+                break
+    return space.theta(run.go(step, run.draws, "Sampling"))
 
 
 def _dispersed(

@@ -18,7 +18,9 @@ from numba import types
 
 from ..errors import StudyError
 from ..inference import kernels
-from ..inference.likelihood import GENERATOR, MATRIX, VECTOR, compiled, jit
+from ..inference.compiling import compiled, jit
+from ..inference.interrupts import STOP
+from ..inference.likelihood import GENERATOR, MATRIX, VECTOR
 from ..inference.sampler import Run
 from ..inference.space import Space
 from .households import Roster
@@ -66,19 +68,18 @@ def sample_by_augmentation(
         for rng in rngs
     ]
 
-    def step(chain: int, count: int) -> np.ndarray:
+    def step(chain: int, count: int, stop: np.ndarray) -> np.ndarray:
         draws = np.empty((count, d))
         _advance(
             kernels.place, *space.arguments, graph, roster.shares, designs, *states[chain], adapt,
-            rngs[chain], draws,
+            rngs[chain], draws, stop,
         )  # fmt: skip
         return draws
 
-    with run.stepping() as go:
-        adapt = True
-        go(step, run.draws, "Burning in")
-        adapt = False
-        return space.theta(go(step, run.draws, "Sampling"))
+    adapt = True
+    run.go(step, run.draws, "Burning in")
+    adapt = False
+    return space.theta(run.go(step, run.draws, "Sampling"))
 
 
 @jit
@@ -117,13 +118,14 @@ def _log_weight(hazard: np.ndarray, counts: np.ndarray) -> float:
     types.void(
         types.FunctionType(kernels.PRIOR), *kernels.SPACE, types.UniTuple(_WHOLE, 8), VECTOR,
         types.UniTuple(MATRIX, 3), VECTOR, VECTOR, _WHOLE, _WHOLE, types.boolean, GENERATOR, MATRIX,
+        STOP,
     )
 )  # fmt: skip
 def _advance(
     place: Any, frame: np.ndarray, table: np.ndarray, base: np.ndarray, mix: np.ndarray,
     graph: Any, shares: np.ndarray, designs: Any, z: np.ndarray, steps: np.ndarray,
     present: np.ndarray, kind: np.ndarray, adapt: bool, rng: np.random.Generator,
-    draws: np.ndarray,
+    draws: np.ndarray, stop: np.ndarray,
 ) -> None:  # fmt: skip
     bounds, status, level, ends, tails, heads, span, options = graph
     own, theta, kinds = base.copy(), base.copy(), len(designs[0])
@@ -177,6 +179,8 @@ def _advance(
     active: Any = np.flatnonzero(ends[1:] > ends[:-1])
 
     for iteration in range(len(draws) * _THIN):
+        if stop[0]:
+            return
         value = density()
         for j in range(len(z)):
             old = z[j]

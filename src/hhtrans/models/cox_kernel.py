@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..inference.likelihood import KERNEL, compiled
+from ..inference.compiling import compiled
+from ..inference.likelihood import KERNEL
 
 
 @compiled(KERNEL)

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..inference.likelihood import KERNEL, compiled, jit
+from ..inference.compiling import compiled, jit
+from ..inference.likelihood import KERNEL
 
 EITHER, COMMUNITY, HOUSEHOLD, GIVEN = 0, 1, 2, 3  # what is known of a case's source
 _MOST_M = 1 << 16  # more infectious housemates than any household can hold

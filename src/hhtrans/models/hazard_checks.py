@@ -8,10 +8,9 @@ import pandas as pd
 from tqdm import tqdm
 
 from ..errors import whole_number
-from ..inference import kernels
 from ..inference.fit import Fit, Maximum
 from ..inference.likelihood import Likelihood
-from ..inference.sampler import find_mode
+from ..inference.sampler import climb, find_mode
 from ..inference.space import Space
 from ..study import limits
 from . import hazard_kernel as kernel
@@ -97,10 +96,7 @@ def _gain(model: "Hazard", theta: np.ndarray, wider: int) -> float:
         frame = space.frame.copy()
         frame[space.places == 3, 2] *= window / model._lags[-1]  # the longest scale to try
         best = best_start(likelihood, replace(space, frame=frame), window)
-        scratch = np.zeros((len(frame), len(frame)))
-        heights.append(
-            kernels.climb(*likelihood.arguments, *best.arguments, best.start, scratch)[0]
-        )
+        heights.append(climb(likelihood, best, best.start)[1])
     return heights[1] - max(heights[0], model._likelihood(theta))
 
 

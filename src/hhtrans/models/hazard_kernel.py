@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..inference.likelihood import KERNEL, compiled, jit
+from ..inference.compiling import compiled, jit
+from ..inference.likelihood import KERNEL
 
 WITHIN_WINDOW = 0.8  # the least share of the serial interval that the prior allows in the window
 SHAPE, SCALE = 2.0, 4.0  # a serial interval like influenza's

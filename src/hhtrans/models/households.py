@@ -12,7 +12,8 @@ import numpy as np
 from scipy.special import comb
 
 from ..errors import StudyError
-from ..inference.likelihood import Compiled, Likelihood
+from ..inference.compiling import Compiled
+from ..inference.likelihood import Likelihood
 from ..study.study import Study
 from . import households_kernel as kernel
 from .households_kernel import ESCAPED, INDEX, INFECTED, UNKNOWN

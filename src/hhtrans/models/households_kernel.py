@@ -19,7 +19,8 @@ from typing import Any
 
 import numpy as np
 
-from ..inference.likelihood import KERNEL, compiled, jit
+from ..inference.compiling import compiled, jit
+from ..inference.likelihood import KERNEL
 
 ESCAPED, INFECTED, UNKNOWN, INDEX = 0, 1, 2, 3  # a person's status, and a column of `entries`
 TYPE = 4  # the last column of `entries`

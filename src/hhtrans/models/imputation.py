@@ -15,7 +15,9 @@ import numpy as np
 from numba import types
 
 from ..inference import kernels
-from ..inference.likelihood import GENERATOR, LIKELIHOOD, MATRIX, VECTOR, compiled
+from ..inference.compiling import compiled
+from ..inference.interrupts import STOP
+from ..inference.likelihood import GENERATOR, LIKELIHOOD, MATRIX, VECTOR
 from ..inference.sampler import Run
 from ..inference.space import Space
 from .households import Household, Roster, pack, with_cases
@@ -56,7 +58,7 @@ def sample_by_imputation(roster: Roster, space: Space, run: Run) -> np.ndarray:
         tables = (np.array(x, dtype=np.int64).reshape(-1, n) for x, n in [(homes, 2), (people, 4)])
         states.append((pack(final_size, rows), *tables, start))
 
-    def step(chain: int, count: int) -> np.ndarray:
+    def step(chain: int, count: int, stop: np.ndarray) -> np.ndarray:
         likelihood, *state = states[chain]
         draws = np.empty((count, len(space.base)))
         _advance(
@@ -67,24 +69,24 @@ def sample_by_imputation(roster: Roster, space: Space, run: Run) -> np.ndarray:
             *state,
             rngs[chain],
             draws,
+            stop,
         )
         return draws
 
-    with run.stepping() as go:
-        go(step, run.draws // 2, "Burning in")
-        return go(step, run.draws, "Sampling")
+    run.go(step, run.draws // 2, "Burning in")
+    return run.go(step, run.draws, "Sampling")
 
 
 @compiled(
     types.void(
         *LIKELIHOOD, types.FunctionType(kernels.PRIOR), MATRIX, MATRIX, _TABLE, _TABLE, VECTOR,
-        GENERATOR, MATRIX,
+        GENERATOR, MATRIX, STOP,
     )
 )  # fmt: skip
 def _advance(
     kernel: Any, ints: Any, reals: Any, place: Any, frame: np.ndarray, table: np.ndarray,
     homes: np.ndarray, people: np.ndarray, theta: np.ndarray, rng: np.random.Generator,
-    draws: np.ndarray,
+    draws: np.ndarray, stop: np.ndarray,
 ) -> None:  # fmt: skip
     """`homes` holds a row and a number infected; `people` a home, group, stride and outcome."""
     counts, groups = reals[1][0], len(theta) // 2
@@ -104,6 +106,8 @@ def _advance(
     for draw in range(len(draws)):
         value = density()
         for j in range(len(frame)):
+            if stop[0]:
+                return
             at = int(frame[j, 0])
             old = theta[at]
             theta[at] += _HALF_WIDTH * (2 * rng.random() - 1)

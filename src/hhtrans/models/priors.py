@@ -71,6 +71,10 @@ def checked_prior(p: Parameter, prior: Any) -> Any:
 def in_words(p: Parameter, given: Any, terms: Collection[str]) -> str:
     """The prior that was given or else the default, in a model with these terms."""
     if given is not None:
+        lower, upper = support(given)
+        if lower < p.lower or upper > p.upper:
+            ends = f"{max(lower, p.lower):g} to {min(upper, p.upper):g}".replace("inf", "infinity")
+            return f"{describe_prior(given)} truncated to the range {ends}"
         return describe_prior(given)
     default = describe_prior(p.prior)
     if p.name in terms:

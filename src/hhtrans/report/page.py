@@ -17,7 +17,6 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from IPython.display import Image, Markdown, display
 
 from ..datasets.files import address, available, files_of
 from ..errors import StudyError, StudyWarning, choose
@@ -35,6 +34,14 @@ from .markup import (
 )
 from .plots import PALETTE
 from .verdicts import DIFFERS, VERDICTS, overall
+
+try:
+    from IPython.display import Image, Markdown, display
+except ImportError as error:
+    raise ImportError(
+        "hhtrans.report.page shows its results in a notebook, and needs IPython. It comes with the "
+        'extra hhtrans[book]: in a clone, pip install ".[book]".'
+    ) from error
 
 __all__ = [
     "begin", "figure", "have", "interval", "noting", "pin", "replicates", "say", "table", "verdict",

@@ -1,6 +1,5 @@
 """The one runner behind every simulation study."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -10,8 +9,9 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from ..errors import StudyError, StudyWarning, warn, whole_number
+from ..errors import StudyError, warn, whole_number
 from ..models.base import fresh
+from .recording import recording
 
 _TASKS = 24  # replicates travel in batches, so that the function is sent only this often
 
@@ -82,8 +82,12 @@ def replicate(
     seeds = np.random.default_rng(fresh(seed)).integers(2**63, size=count).tolist()
     jobs = -1 if cores is None else whole_number("cores", cores)
     size = -(-count // max(_TASKS, 4 * joblib.effective_n_jobs(jobs)))
-    tasks = (joblib.delayed(_run)(function, seeds[i : i + size]) for i in range(0, count, size))
-    batches = joblib.Parallel(jobs, return_as="generator", batch_size=1)(tasks)
+    # Some backends use plain pickle, which cannot send a lambda, and give no result until the end.
+    portable = joblib.wrap_non_picklable_objects(function, keep_wrapper=False)
+    streams = joblib.parallel.get_active_backend()[0].supports_return_generator
+    tasks = (joblib.delayed(_run)(portable, seeds[i : i + size]) for i in range(0, count, size))
+    parallel = joblib.Parallel(jobs, return_as="generator" if streams else "list", batch_size=1)
+    batches = parallel(tasks)
     outcomes = (outcome for batch in batches for outcome in batch)
     done = Replicates(seeds, {}, {}, {})
     shown = tqdm(outcomes, "Replicates", count, leave=False, delay=2) if progress else outcomes
@@ -111,11 +115,10 @@ def _run(
 ) -> list[tuple[Any, str | None, list[str]]]:
     outcomes = []
     for seed in seeds:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", StudyWarning)
+        with recording() as messages:
             try:
                 result, failure = function(seed), None
             except Exception as error:  # whatever went wrong, the other replicates still count
                 result, failure = None, f"{type(error).__name__}: {error}"
-        outcomes.append((result, failure, [str(warning.message) for warning in caught]))
+        outcomes.append((result, failure, messages))
     return outcomes

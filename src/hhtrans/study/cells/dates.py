@@ -20,9 +20,10 @@ _WEEKDAY = rf"(?:(?P<weekday>{'|'.join(_WEEKDAYS)})[a-z]{{0,6}}\.?,? +)?"
 _DAY = r"(?P<day>\d{1,2})(?:st|nd|rd|th)?"
 _MONTH = rf"(?P<month>sept|{'|'.join(f'{name[:3]}(?:{name[3:]})?' for name in _MONTHS)})\.?"
 _GAP = r"(?:[-/]|[.,]? *)"
+_SHORT_YEAR = r",?(?:(?P=gap) ?| )'?(?P<year>\d\d)"
 _CLOCK = r"\d{1,2}(?:[:.h]\d\d(?::\d\d(?:[.,:]\d+)?)?(?: *[ap]\.?m\.?)?| *[ap]\.?m\.?)"
 _ZONE = r"(?: *(?-i:Z|[A-Z]{2,5}|[A-Z][a-z]+/[\w/]+))?(?: *[+-]\d\d?(?::?\d\d)?)?(?: \([\w ]+\))?"
-_TIME = rf"(?:(?:T|,? +(?:at )?){_CLOCK}{_ZONE})?"
+_TIME = rf"(?:(?:T|,? (?:at |- (?=\d+:))?){_CLOCK}{_ZONE})?"
 
 
 def _form(*parts: str) -> re.Pattern[str]:
@@ -35,13 +36,15 @@ _YEAR_FIRST = _form(
 )
 _YEAR_LAST = [
     _form(r"(?P<one>\d{1,2})[-/. ] ?(?P<two>\d{1,2})[-/. ] ?(?P<year>\d{4})", _TIME),
-    _form(r"(?P<one>\d{1,2})(?P<gap>[-/. ]) ?(?P<two>\d{1,2})(?P=gap) ?(?P<year>\d\d)", _TIME),
+    _form(
+        r"(?P<one>\d{1,2})(?P<gap>[-/. ]) ?(?P<two>\d{1,2})(?:(?P=gap) ?| )(?P<year>\d\d)", _TIME
+    ),
 ]
 _NAMED = [
     _form("(?:the )?", _DAY, rf"(?: of |{_GAP})", _MONTH, _GAP, r"(?P<year>\d{4})", _TIME),
-    _form(_DAY, r"(?P<gap>[-/. ]?) ?", _MONTH, r",?(?P=gap) ?'?(?P<year>\d\d)", _TIME),
+    _form(_DAY, r"(?P<gap>[-/., ]?) ?", _MONTH, _SHORT_YEAR, _TIME),
     _form(_MONTH, _GAP, _DAY, r"(?:[-/., ] *)(?P<year>\d{4})", _TIME),
-    _form(_MONTH, r"(?P<gap>[-/. ]) *", _DAY, r",?(?P=gap)'?(?P<year>\d\d)", _TIME),
+    _form(_MONTH, r"(?P<gap>[-/., ]) ?", _DAY, _SHORT_YEAR, _TIME),
     _form(r"(?P<year>\d{4})", _GAP, _MONTH, _GAP, _DAY, _TIME),
     _form(_DAY, _MONTH, r"(?P<year>\d{4}|\d\d):", _CLOCK),  # SAS
     _form(_MONTH, " +", _DAY, " ", _CLOCK, _ZONE, r" (?P<year>\d{4})"),  # Unix
@@ -61,6 +64,7 @@ def read(cell: Any, dayfirst: bool | None) -> Dated | None:
         return Dated(dt.date(cell.year, cell.month, cell.day), STORED)
     if not isinstance(cell, str):
         return None
+    cell = " ".join(cell.split())
     if found := _YEAR_FIRST.fullmatch(cell):
         return _checked(found, int(found["month"]), int(found["day"]), YEAR_FIRST)
     if found := _first_match(_YEAR_LAST, cell):

@@ -23,6 +23,7 @@ MISSING_UNLESS_TEXT = {"none", "not done", *UNKNOWN} - MISSING
 
 _FLAGS = dict.fromkeys(["yes", "y", "true", "t", "positive", "pos", "+", "+ve"], 1.0)
 _FLAGS |= dict.fromkeys(["no", "n", "false", "f", "negative", "neg", "-ve", *DASHES], 0.0)
+_FULL_WIDTH = {ord(mark) + 0xFEE0: mark for mark in "0123456789+-.,"}
 _PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -49,6 +50,8 @@ def number(cell: Any, decimal: str | None = ".") -> float | None:
     if isinstance(cell, numbers.Real | np.bool_):
         return float(cell) if math.isfinite(cell) else None
     cell = str(cell)
+    if not cell.isascii():
+        cell = cell.translate(_FULL_WIDTH)
     if _EITHER.fullmatch(cell):
         if decimal is None:
             raise Ambiguous("the mark may be decimal or thousands; pass decimal='.' or decimal=','")

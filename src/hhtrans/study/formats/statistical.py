@@ -119,6 +119,6 @@ def _dated(cells: pd.Series, display: str, program: Program, codes: set[Any]) ->
             return cell
         if a_day is None or abs(cell / a_day) > _MOST_DAYS:
             return f"{cell:g} in the format {display}"
-        return (np.datetime64(program.epoch) + int(cell // a_day)).item()
+        return (np.datetime64(program.epoch) + np.timedelta64(int(cell // a_day), "D")).item()
 
     return cells.astype(object).map(shown)

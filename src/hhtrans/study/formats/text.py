@@ -29,8 +29,9 @@ def read_text(content: bytes, score: HeaderScore, encoding: str | None) -> Table
     tops = {mark: _top_rows(text, mark) for mark in "\t;,|"}
     delimiter = max(tops, key=lambda mark: _merit(tops[mark], score))
     header = max(tops[delimiter], key=score, default=[])
-    spaced = max((score(line.split()) for line in text[:100_000].splitlines()[:TOP]), default=0)
-    if len(header) < 2 or score(header) < 1 <= spaced:
+    spaced = [line.split() for line in text[:100_000].splitlines()[:TOP] if line.strip()]
+    has_spaces = 2 * sum(len(row) > 1 for row in spaced) > len(spaced)
+    if has_spaces and (len(header) < 2 or score(header) < 1 <= max(map(score, spaced))):
         return _read_spaced(text, score)
     return below_header(_rows(text, delimiter), score, delimiter)
 
@@ -39,13 +40,13 @@ def _read_spaced(text: str, score: HeaderScore) -> Table:
     lines = [line.strip() for line in re.split(r"\r\n?|\n", text.replace("\t", " "))]
     rows = list(_rows("\n".join(lines), " "))
     # R's write.table starts each row with its quoted number, and gives that no header.
-    if rows and all(re.match(r'"\d+" ', line) for line in lines[1:] if line):
+    if all(re.match(r'"\d+" ', line) for line in lines[1:] if line):
         widths = {len(row) for _, row in rows[1:] if row}
         if widths == {len(rows[0][1]) + 1}:
             rows[1:] = [(number, row[1:]) for number, row in rows[1:]]
     # A title has cells too, here, so it must not win by its number of words.
     widths_seen = Counter(len(row) for _, row in rows if row)
-    usual = max(widths_seen, key=lambda width: (widths_seen[width], -width), default=0)
+    usual = max(widths_seen, key=lambda width: (widths_seen[width], -width))
     return below_header(rows, lambda row: score(row) / (1 + abs(len(row) - usual)), " ")
 
 

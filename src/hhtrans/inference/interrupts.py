@@ -1,0 +1,64 @@
+"""Hearing Ctrl-C during compiled code.
+
+Python acts on a signal only in its main thread, and only between two bytecodes. So long calls run
+in other threads while the main one waits. If the wait is interrupted it raises a flag, which each
+compiled loop reads before it evaluates a likelihood.
+"""
+
+import threading
+import time
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numba import types
+
+STOP = types.boolean[::1]  # the flag: one element
+_POLL_SECONDS = 0.1  # on Windows, a wait with no end cannot be interrupted
+_GRACE_SECONDS = 0.5
+
+type Task[T] = Callable[[np.ndarray], T]
+
+
+def new_flag() -> np.ndarray:
+    """A flag that has not been raised."""
+    return np.zeros(1, dtype=bool)
+
+
+def interruptible[T](task: Task[T]) -> T:
+    """The result of ``task(stop)``."""
+    return in_threads([task], 1)[0]
+
+
+def in_threads[T](tasks: Sequence[Task[T]], count: int) -> list[T]:
+    """The result of each ``task(stop)``, from `count` threads."""
+    stop = new_flag()
+    if count == 1 and threading.current_thread() is not threading.main_thread():
+        return [task(stop) for task in tasks]
+    results: dict[int, T] = {}
+    errors: list[BaseException] = []
+
+    def work(first: int) -> None:
+        try:
+            for number in range(first, len(tasks), count):
+                results[number] = tasks[number](stop)
+        except BaseException as error:  # raised again in the waiting thread
+            errors.append(error)
+            stop[0] = True
+
+    # A compilation cannot be stopped, so Python must be free to exit without these.
+    threads = [threading.Thread(target=work, args=(k,), daemon=True) for k in range(count)]
+    try:
+        for thread in threads:
+            thread.start()
+        for thread in threads:
+            while thread.is_alive():
+                thread.join(_POLL_SECONDS)
+    except BaseException:
+        stop[0] = True
+        deadline = time.monotonic() + _GRACE_SECONDS
+        for thread in filter(threading.Thread.is_alive, threads):
+            thread.join(max(deadline - time.monotonic(), 0))
+        raise
+    if errors:
+        raise errors[0]
+    return [results[number] for number in range(len(tasks))]
