@@ -114,9 +114,11 @@ def test_dates_that_a_spreadsheet_half_converted():
     people = {"household": 1, "infected": 1}
     with pytest.warns(ht.StudyWarning, match="rows 0, 'onset' may have its day and month swapped"):
         study_of(**people, onset=[dt.datetime(2025, 1, 2)], end="31/03/2025")
-    # A converted day over 12 shows that the spreadsheet had the order right.
-    mixed = [dt.datetime(2025, 2, 1), dt.datetime(2025, 2, 14), "13/02/2025"]
-    assert study_of(**people, onset=mixed).people["onset"].dt.day.tolist() == [1, 14, 13]
+    mixed = [dt.datetime(2025, 2, 1), "13/02/2025"]
+    with pytest.raises(ht.StudyError, match=r"row 0.*swapped"):
+        study_of(**people, onset=mixed, end=dt.datetime(2025, 3, 31))
+    with pytest.warns(ht.StudyWarning, match="rows 0, 'onset' may have"):
+        study_of(**people, onset=[*mixed, dt.datetime(2025, 2, 14)])
 
 
 @pytest.mark.parametrize("name", ["onset-last-year", "onset-last-year-no-start"])

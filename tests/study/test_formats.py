@@ -218,6 +218,11 @@ def test_a_number_with_a_few_labels_is_pointed_out_when_used(labelled):
     assert labelled({"age": {99: "Not asked"}}, missing={"age": 99}).people["age"].max() == 41
 
 
+def test_a_labelled_day_is_pointed_out(labelled):
+    with pytest.warns(ht.StudyWarning, match=r"99 \(Still followed\) is read as a day"):
+        labelled({"age": {99: "Still followed"}}, columns={"end": "age"})
+
+
 def test_statas_own_date_formats(tmp_path):
     table, path = pd.DataFrame({"household": [1], "infected": 1, "onset": 23761}), tmp_path / "s"
     pyreadstat.write_dta(table, path, variable_format={"onset": "%tdDD/NN/CCYY"})

@@ -12,7 +12,6 @@ from typing import Any
 import numba
 from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
-from numba.extending import is_jitted
 
 from .interrupts import interruptible
 
@@ -45,12 +44,13 @@ _notice = _Notice()
 
 def jit(function: Callable[..., Any]) -> Any:
     """Decorate a function to be compiled for the types that it is called with."""
+    dispatcher: Any
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
     try:
         dispatcher = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the installation nor the home folder can be written
         dispatcher, _notice.cached = numba.njit(**options)(function), False
-    if not is_jitted(dispatcher):  # NUMBA_DISABLE_JIT is set
+    if dispatcher is function:  # NUMBA_DISABLE_JIT is set
         return dispatcher
     compile_now = dispatcher.compile
 
@@ -82,7 +82,7 @@ class Compiled:
     @functools.cached_property
     def dispatcher(self) -> Any:
         dispatcher = jit(self._function)
-        if is_jitted(dispatcher):
+        if dispatcher is not self._function:
             dispatcher.compile(self._signature)
             dispatcher.disable_compile()
         return dispatcher

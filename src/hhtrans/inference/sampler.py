@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 from ..errors import StudyError
 from . import kernels
-from .interrupts import in_threads, interruptible
+from .interrupts import in_threads
 from .likelihood import Likelihood
 from .space import Space
 
@@ -50,8 +50,9 @@ class Run:
 def climb(likelihood: Likelihood, space: Space, z: np.ndarray) -> tuple[np.ndarray, float, float]:
     """Move z uphill. Gives the information there, its height, and what one more step promised."""
     information = np.zeros((len(z), len(z)))
-    value, promise = interruptible(
-        partial(kernels.climb, *likelihood.arguments, *space.arguments, z, information)
+    value, promise = likelihood.run(
+        partial(kernels.climb, *likelihood.arguments, *space.arguments, z, information),
+        kernels.MOST_STEPS * (len(z) * (len(z) + 1) + kernels.MOST_HALVINGS),
     )
     return information, value, promise
 

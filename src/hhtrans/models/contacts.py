@@ -4,10 +4,11 @@ The bootstrap simulates and refits at this level, with no DataFrame in between.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
+from ..inference.interrupts import interruptible
 from ..inference.likelihood import Likelihood
 from ..study.timeline import NEVER, Timeline
 from . import daily_contact_kernel as kernel
@@ -81,7 +82,11 @@ class Contacts:
 
     def log_risk_ratios(self, thetas: np.ndarray) -> np.ndarray:
         """For each estimand in turn: household, community and overall."""
-        risks = kernel.dummy_risks(np.ascontiguousarray(thetas), self.prevalence, *self._dummies)
+        risks = interruptible(
+            partial(
+                kernel.dummy_risks, np.ascontiguousarray(thetas), self.prevalence, *self._dummies
+            )
+        )
         risks = np.concatenate([risks, risks.sum(axis=3, keepdims=True)], axis=3)
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.log(risks[:, :, 1] / risks[:, :, 0]).reshape(len(thetas), 6)

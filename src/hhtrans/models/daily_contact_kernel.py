@@ -172,7 +172,7 @@ def dummy_spans(first: np.ndarray, stop: np.ndarray, exposures: np.ndarray, orig
 @jit
 def dummy_risks(
     thetas: np.ndarray, prevalence: np.ndarray, spans: np.ndarray, weights: np.ndarray,
-    rows: np.ndarray,
+    rows: np.ndarray, interrupted: np.ndarray,
 ) -> np.ndarray:  # fmt: skip
     """Dummy persons' summed risks, as (theta, estimand, vaccination, household or community).
 
@@ -183,6 +183,8 @@ def dummy_risks(
     risks = np.zeros((len(thetas), 2, 2, 2))
     summed, log_escape = np.zeros(len(prevalence) + 1), np.zeros(len(prevalence) + 1)
     for k in range(len(thetas)):
+        if interrupted[0]:
+            break
         for v in range(2):
             beta, gamma = thetas[k, v], thetas[k, 2 + v]
             for day in range(len(prevalence)):

@@ -4,15 +4,16 @@ import datetime as dt
 import functools
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...errors import StudyError, choose, warn
+from ...errors import StudyError, choose, listed, warn
 from ..days import day_number
 from . import dates, spelling
 from .column import Column
 
+_EXAMPLES = 3  # rows of each column that are named for a fault of them all
 _HINT = "if it marks a missing value, pass missing="
 # Dates with no separators, which would pass for day numbers or for serial numbers.
 _PACKED = ("%y%m%d", "%d%m%y", "%m%d%y", "%d%m%Y", "%m%d%Y", "%Y%j")
@@ -21,6 +22,13 @@ _SWAPPED = (
     "dates that it can into wrong ones, and leaves the rest as text. Import the dates again as "
     "text, or check them and write them all in one form"
 )
+
+
+class _Swappable(NamedTuple):
+    """Converted dates that would also be dates with day and month exchanged."""
+
+    cells: set[Any]
+    full_sign: bool
 
 
 class Calendar:
@@ -55,6 +63,7 @@ class Calendar:
             column.fault(odd, f"is a {kinds}; {_HINT}")
             numbers[column.name][odd] = np.nan
             self._note(column, dated)
+            _point_out_labels(column)
         if dated:
             self._check_half_converted(columns)
         return numbers, bool(dated)
@@ -85,7 +94,8 @@ class Calendar:
         value = None if isinstance(cell, dt.date) else spelling.number(cell, self._decimal)
         if value is not None:
             return dates.read_number(value, self._epoch)
-        return dates.read(cell, self._order if isinstance(cell, str) else None)
+        # Only a year at the end leaves the order open, and asking for it reads the whole table.
+        return dates.read(cell, self._order if dates.needs_order(cell) else None)
 
     def _form(self, cell: Any) -> str | None:
         try:
@@ -122,38 +132,67 @@ class Calendar:
     def _refuse_misleading_forms(self, columns: list[Column]) -> bool:
         """Record the faults that only all of the days together can show. True if there are any."""
         cells = [cell for column in columns for cell in column.present()]
-        message = _packed_dates(cells) or _short_years_first(cells)
-        for column in columns if message else []:
-            rows = column.where(lambda cell: not isinstance(cell, dt.date))
-            column.fault(rows & (np.cumsum(rows) <= 3), message)
-        if not message and self._dayfirst is None and len(self._orders_shown) == 2:
+        for message, concerns in [
+            (_packed_dates(cells), _is_packed),
+            (_short_years_first(cells), dates.short_ends),
+        ]:
+            if message:
+                for column in columns:
+                    rows = column.where(concerns)
+                    column.fault(rows & (np.cumsum(rows) <= _EXAMPLES), message)
+                return True
+        shown = any(dates.dayfirst_shown(cell) is not None for cell in cells)
+        if shown and self._dayfirst is None and len(self._orders_shown) == 2:
             for column in columns:
                 _fault_mixed_order(column)
-        return bool(message)
+        return False
 
     def _check_half_converted(self, columns: list[Column]) -> None:
-        """The sign is that no converted day is over 12, and every day left as text is."""
-        converted: set[Any] = set()
-        left: set[Any] = set()
-        for cell in {cell for column in columns for cell in column.present()}:
-            form = self._form(cell)
-            if form in (dates.STORED, dates.SERIAL, dates.YEAR_FIRST):
-                converted.add(cell)
-            elif form in (dates.DAY_FIRST, dates.MONTH_FIRST):
-                left.add(cell)
-        if not left or any(dates.dayfirst_shown(cell) is None for cell in left):
-            return
-        days = {cell: found.date for cell in converted if (found := self._date(cell))}
-        if any(date.day > 12 for date in days.values()):
-            return
-        doubtful = {cell for cell, date in days.items() if date.day != date.month}
+        """Stored dates among text are suspect.
+
+        The full sign is that no stored day is over 12, and every day that was left as text is.
+        Within a column it is refused. Across columns, or after a spell as CSV, it may be chance.
+        """
+        stored = (dates.STORED, dates.SERIAL)
+        everywhere = self._swappable(columns, (*stored, dates.YEAR_FIRST))
         for column in columns:
-            rows = column.where(doubtful.__contains__)
-            typed = column.where(lambda cell: self._form(cell) in (dates.STORED, dates.SERIAL))
-            if (rows & typed).any() and left.intersection(column.present()):
-                column.fault(rows, _SWAPPED)
-            elif rows.any():
+            own = self._swappable([column], stored)
+            if own.cells and own.full_sign:
+                column.fault(column.where(own.cells.__contains__), _SWAPPED)
+                continue
+            doubtful = own.cells | (everywhere.cells if everywhere.full_sign else set())
+            if (rows := column.where(doubtful.__contains__)).any():
                 warn(f"In rows {column.rows_named(rows)}, {column.name!r} {_SWAPPED}.")
+
+    def _swappable(self, columns: list[Column], converted_forms: tuple[str, ...]) -> _Swappable:
+        forms = {cell: self._form(cell) for column in columns for cell in column.present()}
+        left = [cell for cell in forms if forms[cell] in (dates.DAY_FIRST, dates.MONTH_FIRST)]
+        if not left:
+            return _Swappable(set(), False)
+        converted = (cell for cell in forms if forms[cell] in converted_forms)
+        days = {cell: found.date for cell in converted if (found := self._date(cell))}
+        return _Swappable(
+            {cell for cell, date in days.items() if date.month != date.day <= 12},
+            all(date.day <= 12 for date in days.values())
+            and all(dates.dayfirst_shown(cell) is not None for cell in left),
+        )
+
+
+def _point_out_labels(column: Column) -> None:
+    """A number with a value label, such as 99 for "no dose", is a code and probably not a day."""
+    labelled = np.array(
+        [
+            bool(label) and cell is not None
+            for cell, label in zip(column.known(), column.labels, strict=True)
+        ]
+    )
+    if labelled.any():
+        codes = listed(map(column.shown, np.flatnonzero(labelled).tolist()))
+        warn(f"In {column.name!r}, {codes} is read as a day. If it is not one, pass missing=.")
+
+
+def _is_packed(cell: Any) -> bool:
+    return bool(re.fullmatch(r"[0-9]{5,8}", spelling.label(cell)))
 
 
 def _check_format(date_format: Any) -> None:
@@ -173,12 +212,12 @@ def _fault_mixed_order(column: Column) -> None:
     for first, order in [(True, "day"), (False, "month")]:
         rows = shown == first
         message = f"has the {order} first and other dates do not; mend them or pass dayfirst="
-        column.fault(rows & (np.cumsum(rows) <= 3), message)
+        column.fault(rows & (np.cumsum(rows) <= _EXAMPLES), message)
 
 
 def _packed_dates(cells: list[Any]) -> str:
     """Why these numbers are dates such as 250130, or weeks such as 202503, if they are."""
-    texts = {text for text in map(spelling.label, cells) if re.fullmatch(r"[0-9]{5,8}", text)}
+    texts = set(map(spelling.label, filter(_is_packed, cells)))
     if not texts or all(len(text) == 8 and dates.read_as(text, "%Y%m%d") for text in texts):
         return ""
     # Smaller numbers are ordinary serial numbers or day numbers, unless they all end in one year.

@@ -64,8 +64,7 @@ def read(cell: Any, dayfirst: bool | None) -> Dated | None:
         return Dated(dt.date(cell.year, cell.month, cell.day), STORED)
     if not isinstance(cell, str):
         return None
-    cell = " ".join(cell.split())
-    if found := _YEAR_FIRST.fullmatch(cell):
+    if found := _first_match([_YEAR_FIRST], cell):
         return _checked(found, int(found["month"]), int(found["day"]), YEAR_FIRST)
     if found := _first_match(_YEAR_LAST, cell):
         one, two = int(found["one"]), int(found["two"])
@@ -102,6 +101,11 @@ def read_as(text: str, date_format: str) -> Dated | None:
         return None
 
 
+def needs_order(cell: Any) -> bool:
+    """Whether a cell gives its day and month as numbers, before its year."""
+    return isinstance(cell, str) and bool(_first_match(_YEAR_LAST, cell))
+
+
 def dayfirst_shown(cell: Any) -> bool | None:
     """Whether this cell proves that its file puts the day first, or that it does not."""
     found = _first_match(_YEAR_LAST, cell) if isinstance(cell, str) else None
@@ -117,6 +121,7 @@ def short_ends(cell: Any) -> tuple[int, int] | None:
 
 
 def _first_match(forms: list[re.Pattern[str]], cell: str) -> re.Match[str] | None:
+    cell = " ".join(cell.split())
     return next(filter(None, (form.fullmatch(cell) for form in forms)), None)
 
 

@@ -36,10 +36,11 @@ def read_flags(column: Column) -> np.ndarray:
 
 def are_flags(cells: list[Any]) -> bool:
     """Whether these are all flags, and cannot be something else."""
+    if any(spelling.flag(cell) is None for cell in cells):
+        return False
     initials = {str(cell).lower() for cell in cells} == {"f"}  # as likely female as false
-    dashes = spelling.DASHES.intersection(cells)
-    flags = [spelling.flag(cell) for cell in cells]
-    return None not in flags and not initials and not 0 < len(dashes) < flags.count(0)
+    negatives = sum(spelling.flag(cell) == 0 for cell in cells)
+    return not initials and not 0 < len(spelling.DASHES.intersection(cells)) < negatives
 
 
 def _codes_will_do(column: Column) -> bool:

@@ -146,6 +146,8 @@ def _decimal_marks(column: Column) -> set[str]:
 
 def _use_value_labels(column: Column) -> bool:
     """Read a covariate by its labels if every value has one, and say whether it was."""
+    if not any(column.labels):
+        return False
     known = [place for place, cell in enumerate(column.known()) if cell is not None]
     labelled = [place for place in known if column.labels[place]]
     if not labelled:
