@@ -49,6 +49,7 @@ def test_a_mistyped_reference_level():
     [
         {"susceptibility": "C(household)"},
         {"infectivity": "C(household + 1, contr.sum)"},
+        {"susceptibility": "I(household.astype('str'))"},
         {"household_by": "household"},
     ],
 )

@@ -87,6 +87,7 @@ def test_days_and_values_keep_their_places(read):
 def test_no_data_are_lost_above_a_header(read):
     with pytest.raises(ht.StudyError, match="needs a header"):
         read("6 Jan 2025,40\n13 Jan 2025,NA\n20 Jan 2025,8\n")
+    assert list(read("Source:,A laboratory\nday,cases\n1,3\n2,5\n")) == [3, 5]
     with pytest.warns(ht.StudyWarning, match="Rows 1 look like data"):
         read("1,40\nday,cases\n2,5\n3,6\n")
 

@@ -223,6 +223,12 @@ def test_a_labelled_day_is_pointed_out(labelled):
         labelled({"age": {99: "Still followed"}}, columns={"end": "age"})
 
 
+def test_statas_short_floats(tmp_path):
+    table = pd.DataFrame({"household": [1], "infected": 1, "fever": np.float32(37.8)})
+    table.to_stata(tmp_path / "s.dta", write_index=False)
+    assert ht.read_study(tmp_path / "s.dta").people["fever"][0] == 37.8
+
+
 def test_statas_own_date_formats(tmp_path):
     table, path = pd.DataFrame({"household": [1], "infected": 1, "onset": 23761}), tmp_path / "s"
     pyreadstat.write_dta(table, path, variable_format={"onset": "%tdDD/NN/CCYY"})

@@ -71,7 +71,7 @@ def test_people_numbered_within_households_and_a_single_repeat():
     with pytest.warns(ht.StudyWarning, match="repeat a 'nr'"):
         study_of(household=np.repeat([1, 2], 4), nr=[1, 1, 2, 2] * 2, visit=[1, 2] * 4, infected=0)
     with pytest.warns(ht.StudyWarning, match="Rows 1, 2 repeat a 'ptid'"):
-        study_of(household=[1, 1, 1, 2], ptid=["a", "b", "b", "c"], infected=0)
+        study_of(household=[1, 2, 2, 3], ptid=["a", "b", "b", "c"], infected=0)
 
 
 def test_what_housemates_share_is_no_repeat():

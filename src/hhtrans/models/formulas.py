@@ -112,6 +112,8 @@ def evaluate(formula: str, frame: pd.DataFrame) -> Columns:
     )
     matrix = _matrix(spec, frame, formula)
     spec, values = matrix.model_spec, np.asarray(matrix, dtype=float)
+    for factor, (_, encoding) in spec.encoder_state.items():
+        limits.check_levels(factor, len(encoding.get("categories", [])))
     short, full, made_from = [], [], []
     for term, scoped_terms, columns in spec.structure[1:]:
         if not columns:

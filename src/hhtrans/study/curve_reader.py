@@ -109,7 +109,9 @@ def _table(
         if named := len(wanted.intersection(map(plain_name, row))):
             return 1_000 * named + len(row)
         filled = [cell for cell in row if cell]
-        return len(filled) if all(map(_is_heading, filled)) else 0
+        if not all(map(_is_heading, filled)):
+            return 0
+        return len(filled) + 0.5 * any(_TIME_WORDS & set(words_of(cell)) for cell in filled)
 
     table = read_table(source, score, encoding, sheet)
     if not wanted and any(_is_data(table.variable(name).header) for name in table.cells):

@@ -159,17 +159,20 @@ class Column:
         text = spelling.label(cell).removesuffix(" 00:00:00") or "empty"
         return f"{text} ({label})" if label else text
 
-    def note(self, kind: str, meaning: Callable[[Any], Any] = str, words: bool = False) -> None:
-        """Record the type, and the `meaning` of each cell that is not simply itself."""
+    def note(
+        self, kind: str, meaning: Callable[[Any], Any] | None = None, words: bool = False
+    ) -> None:
+        """Record the type, and what became of each cell that is not simply its own value."""
         self.reading.kind = kind
         for place, cell in enumerate(self.known(words)):
-            plain = not self.recoded[place] and self.labels[place] is None
             if cell is None:
                 if self.written[place] != "":
                     self.reading.codes[self.shown(place)] = "missing"
-            elif not plain or (meaning is not str and isinstance(cell, str | bool)):
-                value = spelling.label(meaning(cell))
-                if not plain or value != cell:
+                continue
+            coded = self.recoded[place] or self.labels[place] is not None
+            if coded or (meaning and isinstance(cell, str)):
+                value = spelling.label(meaning(cell) if meaning else cell)
+                if coded or value != cell:
                     self.reading.codes[self.shown(place)] = value
 
     def _distinct(self) -> tuple[np.ndarray, list[Any]]:

@@ -78,6 +78,8 @@ def read_statistical(content: bytes, path: Path, program: Program, encoding: str
         letters = {x: f".{x}" for x in about.missing_user_values.get(header, [])}
         labels = {letters.get(code, code): label for code, label in labels.items()}
         missing = {*letters.values(), *_within(cells, about.missing_ranges.get(header, []))}
+        if about.readstat_variable_types.get(header) == "float":
+            cells = cells.map(_as_typed)
         if letters:
             cells = cells.map(lambda cell, letters=letters: letters.get(cell, cell))
         frame[header] = _dated(cells, display, program, {*missing, *labels})
@@ -100,6 +102,11 @@ def _sas_catalogue(path: Path, encoding: str | None) -> dict[str, dict[Any, str]
 def _format_name(display: str) -> str:
     """A SAS format without its width."""
     return re.sub(r"[\d.]*$", "", display).upper()
+
+
+def _as_typed(cell: Any) -> Any:
+    """Stata's float holds 37.8 as 37.7999992, which would fail a test for 37.8 or more."""
+    return float(str(np.float32(cell))) if isinstance(cell, float) else cell
 
 
 def _within(cells: pd.Series, ranges: list[dict[str, Any]]) -> list[Any]:
