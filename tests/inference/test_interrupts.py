@@ -41,7 +41,7 @@ def space_of(size):
     ids=["maximiser", "sampler", "pointwise"],
 )
 def test_ctrl_c_stops_the_work_too(patience, work):
-    likelihood = Likelihood(slow, [[0], [patience]], [[0.0]])
+    likelihood = Likelihood(slow, [[0], [patience]], [[0.0]], extra=3_000_000)
     calls, others = likelihood.ints[0][0], set(threading.enumerate())
 
     def press():

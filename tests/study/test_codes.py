@@ -23,11 +23,14 @@ def test_unknown_vaccination_stays_unknown(name, rows):
         lambda: ht.Hazard(study, None, "vaccinated"),
         lambda: ht.DailyContact(study),
         lambda: ht.cox(study, "vaccinated"),
+        lambda: ht.Hazard(study).goodness_of_fit(HAZARD, by="vaccinated"),
+        lambda: ht.Hazard(study).predict(HAZARD, 1, effectiveness=0.5),
     ):
         with pytest.raises(ht.StudyError, match="vaccination is unknown") as caught:
             model()
         assert [problem.row for problem in caught.value.problems] == rows
-    assert np.isfinite(ht.Hazard(study).log_likelihood(HAZARD))
+    cases = ht.Hazard(study).predict(HAZARD, 20, 1)
+    assert set(cases.index[cases["vaccinated"].isna()] + 2) == set(rows)
 
 
 def test_the_advice_on_an_empty_status_works():

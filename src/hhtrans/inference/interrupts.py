@@ -5,6 +5,7 @@ in other threads while the main one waits. If the wait is interrupted it raises 
 compiled loop reads before it evaluates a likelihood.
 """
 
+import math
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -15,23 +16,24 @@ from numba import types
 STOP = types.boolean[::1]  # the flag: one element
 _POLL_SECONDS = 0.1  # on Windows, a wait with no end cannot be interrupted
 _GRACE_SECONDS = 0.5
+_BRIEF_STEPS = 1e7  # about a tenth of a second
 
 type Task[T] = Callable[[np.ndarray], T]
 
 
-def new_flag() -> np.ndarray:
-    """A flag that has not been raised."""
-    return np.zeros(1, dtype=bool)
+def interruptible[T](task: Task[T], steps: float = math.inf) -> T:
+    """The result of ``task(stop)``, which takes about this many `steps` of arithmetic.
 
-
-def interruptible[T](task: Task[T]) -> T:
-    """The result of ``task(stop)``."""
+    A thread would double the cost of a small fit, so brief work is simply waited for.
+    """
+    if steps < _BRIEF_STEPS:
+        return task(np.zeros(1, dtype=bool))
     return in_threads([task], 1)[0]
 
 
 def in_threads[T](tasks: Sequence[Task[T]], count: int) -> list[T]:
     """The result of each ``task(stop)``, from `count` threads."""
-    stop = new_flag()
+    stop = np.zeros(1, dtype=bool)
     if count == 1 and threading.current_thread() is not threading.main_thread():
         return [task(stop) for task in tasks]
     results: dict[int, T] = {}

@@ -12,7 +12,6 @@ from .likelihood import GENERATOR, LIKELIHOOD, MATRIX, VECTOR
 
 SPACE = (MATRIX, MATRIX, VECTOR, MATRIX)
 PRIOR = types.float64(VECTOR, MATRIX, MATRIX, VECTOR)
-MOST_STEPS, MOST_HALVINGS = 200, 20  # of Newton's method, and of each of its steps
 _STEP = 5e-4  # of the central differences: errors near 1e-7 from rounding and from truncation
 _FREEDOM = 5.0  # of the t proposal, whose tails must outweigh the target's
 _WIDE_SHARE, _WIDER = 0.1, 2.5  # some proposals are wider, for tails that the warm-up missed
@@ -91,7 +90,7 @@ def climb(
     d = len(z)
     gradient, both, step, y = np.zeros(d), np.zeros(d), np.zeros(d), z.copy()
     value, promise = _density(z, kernel, ints, reals, work), 0.0
-    for _ in range(MOST_STEPS if d else 0):
+    for _ in range(200 if d else 0):
         total = 0.0
         for i in range(d):
             for j in range(i, -1, -1):
@@ -123,7 +122,7 @@ def climb(
         if promise < 1e-13:
             break
         trial = value
-        for halving in range(MOST_HALVINGS):
+        for halving in range(20):
             for i in range(d):
                 y[i] = z[i] + step[i] / 2**halving
             trial = _density(y, kernel, ints, reals, work)

@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 from ..errors import StudyError
 from . import kernels
-from .interrupts import in_threads
+from .interrupts import in_threads, interruptible
 from .likelihood import Likelihood
 from .space import Space
 
@@ -18,6 +18,7 @@ type Step = Callable[[int, int, np.ndarray], np.ndarray]
 
 _WINDOWS = (100, 200, 500, 500, 500, 500, 1000, 1000)
 _PIECE = 500
+_NEWTON_STEPS = 50  # more than a search usually takes
 _BATCH = 25
 _AIM = 3.0  # kept draws for each effective one
 _MOST_THINNING = 50
@@ -50,9 +51,10 @@ class Run:
 def climb(likelihood: Likelihood, space: Space, z: np.ndarray) -> tuple[np.ndarray, float, float]:
     """Move z uphill. Gives the information there, its height, and what one more step promised."""
     information = np.zeros((len(z), len(z)))
-    value, promise = likelihood.run(
+    evaluations = _NEWTON_STEPS * (len(z) + 1) ** 2
+    value, promise = interruptible(
         partial(kernels.climb, *likelihood.arguments, *space.arguments, z, information),
-        kernels.MOST_STEPS * (len(z) * (len(z) + 1) + kernels.MOST_HALVINGS),
+        evaluations * (likelihood.steps + len(z)),
     )
     return information, value, promise
 

@@ -180,7 +180,7 @@ def _advance(
 
     for iteration in range(len(draws) * _THIN):
         if stop[0]:
-            return
+            break
         value = density()
         for j in range(len(z)):
             old = z[j]

@@ -82,11 +82,9 @@ class Contacts:
 
     def log_risk_ratios(self, thetas: np.ndarray) -> np.ndarray:
         """For each estimand in turn: household, community and overall."""
-        risks = interruptible(
-            partial(
-                kernel.dummy_risks, np.ascontiguousarray(thetas), self.prevalence, *self._dummies
-            )
-        )
+        arrays = np.ascontiguousarray(thetas), self.prevalence, *self._dummies
+        steps = len(thetas) * sum(array.size for array in arrays[1:])
+        risks = interruptible(partial(kernel.dummy_risks, *arrays), steps)
         risks = np.concatenate([risks, risks.sum(axis=3, keepdims=True)], axis=3)
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.log(risks[:, :, 1] / risks[:, :, 0]).reshape(len(thetas), 6)

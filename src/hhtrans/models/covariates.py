@@ -31,6 +31,11 @@ def covariate(study: Study, name: str, needed: Mask = True, message: str = FILL_
     return study._column(name)
 
 
+def check_vaccination(study: Study, needed: Mask) -> None:
+    """Refuse unknown vaccination, which a timeline alone would take for none."""
+    refuse(study._faults(np.isnan(study._vaccinated) & needed, VACCINATED, NO_STATUS))
+
+
 def levels_of(column: pd.Series) -> tuple[np.ndarray, list[str]]:
     """Each person's level, or −1 for none, and the levels' names in order."""
     codes, levels = column.factorize(sort=True)

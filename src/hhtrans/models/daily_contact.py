@@ -18,7 +18,7 @@ from ..study.versions import as_text
 from .base import Fixed, Model, Priors, Seed, checked, generator
 from .cautions import empty_levels, no_cases, unmarked_index
 from .contacts import SOURCE_NAMES, Contacts
-from .covariates import NO_STATUS
+from .covariates import check_vaccination
 from .daily_contact_kernel import COMMUNITY, HOUSEHOLD
 from .priors import probability
 
@@ -79,7 +79,7 @@ class DailyContact(Model):
         curve = None if prevalence is None else daily_curve(prevalence, "prevalence")
         days, outside = timeline(checked(study), curve, delay=latent + 1), None
         self._dated = days.dated
-        refuse(study._faults(np.isnan(study._vaccinated) & days.at_risk, "vaccinated", NO_STATUS))
+        check_vaccination(study, days.at_risk)
         if curve is not None:
             if np.nanmax(curve.values) > 1:
                 raise StudyError("prevalence is a share of the community, so it cannot exceed 1.")

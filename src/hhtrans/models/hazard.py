@@ -23,7 +23,7 @@ from ..study.versions import as_text
 from . import hazard_kernel as kernel
 from .base import Fixed, Model, Priors, Scenario, Seed, checked, generator
 from .cautions import empty_levels, no_cases, unmarked_index
-from .covariates import TO_SIMULATE, VACCINATED
+from .covariates import TO_SIMULATE, VACCINATED, check_vaccination
 from .effects import Infectivity, Susceptibility
 from .exposure import Exposure
 from .hazard_checks import best_start, collapse_warnings, goodness_of_fit, window_warnings
@@ -177,7 +177,9 @@ class Hazard(Model):
             onset=as_days(onset, self._dated),
             source=self._sources(generation, given[who]),
             generation=generation,
-            vaccinated=(onset >= self._days.protected[who]).astype(float),
+            vaccinated=np.where(
+                np.isnan(self.study._vaccinated[who]), np.nan, onset >= self._days.protected[who]
+            ),
         )
 
     def serial_interval(self, fit: Fit) -> pd.DataFrame:
@@ -379,6 +381,8 @@ class Hazard(Model):
     def _check_simulation(self, effectiveness: float | None) -> None:
         if effectiveness is not None and not effectiveness <= 1:
             raise StudyError(f"effectiveness is a fraction of at most 1, not {effectiveness!r}.")
+        if effectiveness is not None:
+            check_vaccination(self.study, self._days.at_risk)
         if effectiveness is not None and np.all(self._days.protected == NEVER):
             raise StudyError("Nobody in the study is vaccinated, so effectiveness changes nothing.")
         if self._infectivity.design.gaps:

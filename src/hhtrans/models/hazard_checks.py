@@ -15,7 +15,7 @@ from ..inference.space import Space
 from ..study import limits
 from . import hazard_kernel as kernel
 from .base import Scenario
-from .covariates import VACCINATED, covariate, levels_of
+from .covariates import VACCINATED, check_vaccination, covariate, levels_of
 
 if TYPE_CHECKING:
     from .hazard import Hazard
@@ -153,6 +153,7 @@ def _cells(model: "Hazard", by: str) -> tuple[np.ndarray, ...]:
         after_several = np.where(np.isin(lags, model._lags), after_one.max() + 1, after_one)
         return group, by_day, after_one, after_several
     if by == VACCINATED:
+        check_vaccination(model.study, model._days.at_risk)
         group[:, 1] = 1
     else:
         codes, _ = levels_of(covariate(model.study, by, model._days.at_risk))

@@ -188,6 +188,7 @@ def pack(
         function,
         [configurations, entries, variants, households, [widest, subsets, states], *ints],
         [log_shares, [count for _, _, count in rows], choose, *reals],
+        extra=len(configurations) * states * widest,
     )
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..errors import Problem, StudyError, not_found
 from .cells.column import Reading
+from .codebook import codebook
 from .days import as_days, day_numbers
 from .roles import DAYS, HOUSEHOLD_SIZE, RECORDS
 from .table import plain_name
@@ -97,8 +98,6 @@ class Study:
             ``codes`` were taken to mean, the ``date_order``, the ``range`` of its values or its
             levels, and the number ``missing``. No dose is not missing, but an unknown one is.
         """
-        from .codebook import codebook
-
         return codebook(self._people, self._readings)
 
     def __repr__(self) -> str:
