@@ -134,6 +134,7 @@ def test_with_nowhere_to_write_it_runs_and_says_that_it_is_compiling(tmp_path):
     notice, result = python(code, tmp_path, **settings).splitlines()
     assert re.search("is compiling.*set NUMBA_CACHE_DIR", notice)
     assert result == f"{copy / 'inference' / 'kernels.py'} 0.0"
+    assert "compiling" not in python(code, tmp_path, **settings, HHTRANS_QUIET="1")
     settings["NUMBA_CACHE_DIR"] = str(tmp_path / "cache")
     assert re.search("is compiling.*It is kept", python(code, tmp_path, **settings))
     assert "compiling" not in python(code, tmp_path, **settings)

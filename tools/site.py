@@ -66,6 +66,7 @@ def _configure(_: Sphinx, config: Any) -> None:
 
 
 def setup(app: Sphinx) -> dict[str, bool]:
+    os.environ["HHTRANS_QUIET"] = "1"  # whether a kernel was cached must not change a page
     app.connect("config-inited", _configure)
     app.connect("env-before-read-docs", _share_cores)
     app.connect("env-updated", lambda app, _: setattr(app, "parallel", 1))

@@ -6,6 +6,7 @@ its own file, and receives any other as an argument.
 
 import functools
 import logging
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -23,7 +24,7 @@ class _Notice(event.Listener):
     cached = True
 
     def on_start(self, _: Any) -> None:
-        if self.given:
+        if self.given or os.environ.get("HHTRANS_QUIET", "0") not in ("", "0"):
             return
         self.given = True
         later = (

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -92,17 +92,13 @@ class Parser:
         return read_categories(column) if labelled else read_labels(column)
 
     def _titres(self, column: Column) -> np.ndarray:
-        def titre(cell: Any) -> float | None:
-            value = titres.titre(cell, self._decimal)
-            if value and not titres.on_one_series([value]) and spelling.number(cell) is not None:
-                return spelling.number(cell, decimal)  # a measurement, and not a dilution
-            return value
-
-        decimal = self._decimal_in(column)
+        thousands = self._decimal is None and titres.marks_are_thousands(column.present())
+        titre = partial(titres.titre, decimal=self._decimal_in(column), thousands=thousands)
         values = column.parse(titre, lambda _: "must be a titre")
         if self._decimal is None:
             column.fault(titres.lost_thousands(values), titres.LOST_THOUSANDS)
-        column.note("titre", lambda cell: titres.titre(cell, self._decimal))
+        if self.sound(column.name).all():
+            column.note("titre", titre)
         return values
 
     @cached_property

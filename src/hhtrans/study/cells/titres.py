@@ -15,19 +15,28 @@ _TITRE = re.compile(r"(?P<sign><=|>=|[<>≤≥])?\s*(?P<ratio>1\s*:\s*)?(?P<valu
 _CLOCK = re.compile(r"1:[0-5]\d")
 
 
-def titre(cell: Any, decimal: str | None = None) -> float | None:
-    """A reciprocal dilution. One beyond the assay's range counts as the next dilution."""
+def titre(cell: Any, decimal: str | None = ".", thousands: bool = False) -> float | None:
+    """A reciprocal dilution. One beyond the assay's range counts as the next dilution.
+
+    With `thousands`, any mark in the number groups its digits.
+    """
     if not isinstance(cell, str):
         return spelling.number(cell)
     found = _TITRE.fullmatch(cell)
     if not found:
         return None
-    try:
-        value = spelling.number(found["value"], decimal)
-    except spelling.Ambiguous:  # 1.280 is a dilution only as thousands
-        whole = float(re.sub("[.,]", "", found["value"]))
-        value = whole if on_one_series([whole]) else spelling.number(found["value"], ".")
+    digits = re.sub("[.,]", "", found["value"]) if thousands else found["value"]
+    value = spelling.number(digits, decimal)
     return None if value is None else value * {"<": 0.5, ">": 2}.get(found["sign"], 1)
+
+
+def marks_are_thousands(cells: Iterable[Any]) -> bool:
+    """Whether every number with a mark is as 1.280 is: a dilution, but only as a whole number."""
+    parts = (_TITRE.fullmatch(cell) for cell in cells if isinstance(cell, str))
+    marked = [found["value"] for found in parts if found and re.search("[.,]", found["value"])]
+    if not marked or not all(re.fullmatch(r"[1-9]\d?[.,]\d{3}", value) for value in marked):
+        return False
+    return on_one_series(float(re.sub("[.,]", "", value)) for value in marked)
 
 
 def on_one_series(values: Iterable[float]) -> bool:
@@ -50,7 +59,7 @@ def lost_thousands(values: np.ndarray) -> np.ndarray:
 
 def named_as_titres(name: str) -> bool:
     """Whether a header asks for its column to be read as titres."""
-    return bool(re.search(r"(?<![a-z]{2}e)tit(re|er)", name.lower()))
+    return bool(re.search("tit(re|er)", name.lower()))
 
 
 def are_titres(name: str, cells: list[Any]) -> bool:
@@ -58,12 +67,21 @@ def are_titres(name: str, cells: list[Any]) -> bool:
 
     Doses of 1, 2 and >2, bands of <18 and >=18, and times of 1:30 and 1:45 are not.
     """
-    values = [titre(cell) or 0.0 for cell in cells]
-    if not cells or min(values) <= 0:
+    if not cells or not all((titre(cell) or 0) > 0 for cell in cells):
         return False
+    thousands = marks_are_thousands(cells)
+    values = [titre(cell, thousands=thousands) or 0.0 for cell in cells]
     parts = [found for cell in cells if (found := _TITRE.fullmatch(str(cell)))]
-    below = {titre(found["value"]) for found in parts if found["sign"] in ("<", "<=", "≤")}
-    above = {titre(found["value"]) for found in parts if found["sign"] in (">", ">=", "≥")}
+    below = {
+        titre(found["value"], thousands=thousands)
+        for found in parts
+        if found["sign"] in ("<", "<=", "≤")
+    }
+    above = {
+        titre(found["value"], thousands=thousands)
+        for found in parts
+        if found["sign"] in (">", ">=", "≥")
+    }
     if below & above:
         return False
     if named_as_titres(name):
