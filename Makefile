@@ -17,7 +17,7 @@ endif
 
 book: $(COMPILED)
 	rm -rf _build
-	TQDM_DISABLE=1 "$(BIN)/jupyter-book" build . --all --warningiserror --keep-going \
+	"$(BIN)/jupyter-book" build . --all --warningiserror --keep-going \
 		|| { rm -rf _build/html/index.html _build/html/book; exit 1; }
 
 test: $(COMPILED)

@@ -14,7 +14,7 @@ import hhtrans as ht
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests" / "reference"
-FAULTS = ROOT / "tests" / "faults"  # synthetic studies on which a fit can go wrong
+FAULTS = ROOT / "tests" / "faults"  # synthetic inputs on which reading or a fit can go wrong
 HAZARD = {"community": 0.01, "household": 0.4, "shape": 2.2, "scale": 3.4}
 CONTACT = {
     "household[unvaccinated]": 0.15,

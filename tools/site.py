@@ -66,7 +66,8 @@ def _configure(_: Sphinx, config: Any) -> None:
 
 
 def setup(app: Sphinx) -> dict[str, bool]:
-    os.environ["HHTRANS_QUIET"] = "1"  # whether a kernel was cached must not change a page
+    # No notice of compiling, and no progress bar, belongs on a page.
+    os.environ.update(HHTRANS_QUIET="1", TQDM_DISABLE="1")
     app.connect("config-inited", _configure)
     app.connect("env-before-read-docs", _share_cores)
     app.connect("env-updated", lambda app, _: setattr(app, "parallel", 1))

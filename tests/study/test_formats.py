@@ -103,6 +103,13 @@ def test_a_file_that_was_cut_short(name, tmp_path):
         ht.read_study(tmp_path / name)
 
 
+def test_a_portable_spss_file(tmp_path):
+    table = DAYS.rename(columns={"household": "hh"})  # its names have at most 8 letters
+    pyreadstat.write_por(table.rename(columns=str.upper), tmp_path / "s.por")
+    people = ht.read_study(tmp_path / "s.por", {"household": "hh"}).people
+    assert people.iloc[0].tolist() == [1, 1, pd.Timestamp("2025-01-20"), 4.5, "north end"]
+
+
 def test_polars(typed):
     polars = pytest.importorskip("polars")
     frame = polars.read_csv(CSV.encode(), try_parse_dates=True)
