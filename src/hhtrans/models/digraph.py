@@ -334,7 +334,7 @@ def _household_levels(
     limits.check_levels(name, len(levels))
     level = np.full(study.n_households, -1)
     np.maximum.at(level, household, codes)
-    shared = np.bincount(household)[household] > 1
+    shared = study._sizes > 1
     refuse(missing_covariate(study, name, targets & shared & (level[household] < 0)))
     mixed = np.isin(household, household[(codes >= 0) & (level[household] != codes)])
     refuse(study._faults(mixed, str(column.name), "must be the same for the whole household"))

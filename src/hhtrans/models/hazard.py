@@ -386,8 +386,7 @@ class Hazard(Model):
         if effectiveness is not None and np.all(self._days.protected == NEVER):
             raise StudyError("Nobody in the study is vaccinated, so effectiveness changes nothing.")
         if self._infectivity.design.gaps:
-            sizes = np.bincount(self.study._household)[self.study._household]
-            could_infect = (self._days.at_risk | self._days.given) & (sizes > 1)
+            could_infect = (self._days.at_risk | self._days.given) & (self.study._sizes > 1)
             refuse(self._infectivity.design.problems(self.study, could_infect, TO_SIMULATE))
 
     def _vaccine_effects(self) -> tuple[list[str], Derived]:

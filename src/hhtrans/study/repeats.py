@@ -57,10 +57,10 @@ class _Evidence:
         """
         home, label = self.codes["household"], self.codes[name]
         known, named = label >= 0, _is_named(name, _PERSON | _RECORD)
-        one_home_each = _count(_joined(home, label)[known]) == label.max() + 1
+        person = _joined(home, label)
+        one_home_each = _count(person[known]) == label.max() + 1
         if not (named or one_home_each or self.visits):
             return None
-        person = _joined(home, label)
         repeated = (np.bincount(person)[person] > 1) & known
         if not repeated.any() or any(self._differs(x, person, repeated) for x in self.traits):
             return None

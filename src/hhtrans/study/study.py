@@ -140,6 +140,11 @@ class Study:
         return self._remember("members", make)
 
     @property
+    def _sizes(self) -> np.ndarray:
+        """The number of rows in each person's household."""
+        return np.bincount(self._household)[self._household]
+
+    @property
     def _infected(self) -> np.ndarray:
         return self._numbers("infected")
 
@@ -172,8 +177,7 @@ class Study:
                 if own in self._people and plain_name(own) == plain_name(name):
                     return self._people[own]
             if plain_name(name) == HOUSEHOLD_SIZE:
-                sizes = np.bincount(self._household)[self._household]
-                return pd.Series(sizes, self._people.index, name=HOUSEHOLD_SIZE)
+                return pd.Series(self._sizes, self._people.index, name=HOUSEHOLD_SIZE)
         message = not_found("column", name, dict.fromkeys([*self._people, HOUSEHOLD_SIZE]))
         if name == "vaccinated" and "vaccinated_on" in self._people:
             message += (

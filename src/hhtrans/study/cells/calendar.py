@@ -47,6 +47,7 @@ class Calendar:
             _check_format(date_format)
         self._columns, self._epoch, self._dayfirst = columns, epoch, dayfirst
         self._format, self._decimal = date_format, decimal or "."
+        self._read_text = functools.cache(self._read)  # several checks ask about each cell
 
     def days(self, names: list[str]) -> tuple[dict[str, np.ndarray], bool]:
         """Day numbers for several columns, and whether they are dates. They cannot be mixed."""
@@ -87,6 +88,9 @@ class Calendar:
         return self._dayfirst
 
     def _date(self, cell: Any) -> dates.Dated | None:
+        return self._read_text(cell) if isinstance(cell, str) else self._read(cell)
+
+    def _read(self, cell: Any) -> dates.Dated | None:
         if self._format is not None and not isinstance(cell, dt.date):
             found = dates.read_as(spelling.label(cell), self._format)
             unmistakable = isinstance(cell, str) and re.match(r"\d{4}-", cell)
@@ -180,14 +184,8 @@ class Calendar:
 
 def _point_out_labels(column: Column) -> None:
     """A number with a value label, such as 99 for "no dose", is a code and probably not a day."""
-    labelled = np.array(
-        [
-            bool(label) and cell is not None
-            for cell, label in zip(column.known(), column.labels, strict=True)
-        ]
-    )
-    if labelled.any():
-        codes = listed(map(column.shown, np.flatnonzero(labelled).tolist()))
+    if labelled := column.labelled():
+        codes = listed(map(column.shown, labelled))
         warn(f"In {column.name!r}, {codes} is read as a day. If it is not one, pass missing=.")
 
 

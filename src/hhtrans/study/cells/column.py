@@ -1,6 +1,6 @@
 """One column's distinct cells: which are missing, and what the user says that they mean."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -96,6 +96,16 @@ class Column:
         """For each cell, whether it says that a value is unknown, and is not merely empty."""
         words = (label or str(cell) for cell, label in zip(self.cells, self.labels, strict=True))
         return np.array([word.lower() in spelling.UNKNOWN for word in words])
+
+    def labelled(self) -> list[int]:
+        """The places of the cells that are present and have a value label."""
+        known = self.known()
+        return [i for i, label in enumerate(self.labels) if label and known[i] is not None]
+
+    def spelt_as(self, words: Collection[str]) -> list[str]:
+        """The cells that are one of these words, and were not declared missing."""
+        texts = (cell for cell, marked in zip(self.cells, self.marked, strict=True) if not marked)
+        return [cell for cell in texts if isinstance(cell, str) and cell.lower() in words]
 
     def use_labels(self) -> None:
         """Read the file's value labels in place of its codes."""

@@ -17,10 +17,7 @@ def read_flags(column: Column) -> np.ndarray:
     if any(column.labels) and not _codes_will_do(column):
         column.use_labels()
     present = column.present()
-    negatives = [cell for cell in present if spelling.flag(cell) == 0]
-    dashes = spelling.DASHES.intersection(negatives)
-    # Beside another word for negative, a dash may as well mark a missing result.
-    unclear = dashes if len(negatives) > len(dashes) else set()
+    unclear = _unclear_dashes(present)
 
     def flag(cell: Any) -> float | None:
         return None if cell in unclear else spelling.flag(cell)
@@ -28,7 +25,7 @@ def read_flags(column: Column) -> np.ndarray:
     if any(flag(cell) is None for cell in present):
         message = _how_to_map(column, [None if x is None else flag(x) for x in column.known()])
         return column.parse(flag, lambda _: message)
-    if not negatives and len(column.rows) >= _ENOUGH_ROWS:
+    if 0 not in map(flag, present) and len(column.rows) >= _ENOUGH_ROWS:
         _point_out_lost_negatives(column)
     column.note("flag", flag)
     return column.each(flag)
@@ -39,8 +36,14 @@ def are_flags(cells: list[Any]) -> bool:
     if any(spelling.flag(cell) is None for cell in cells):
         return False
     initials = {str(cell).lower() for cell in cells} == {"f"}  # as likely female as false
-    negatives = sum(spelling.flag(cell) == 0 for cell in cells)
-    return not initials and not 0 < len(spelling.DASHES.intersection(cells)) < negatives
+    return not initials and not _unclear_dashes(cells)
+
+
+def _unclear_dashes(cells: list[Any]) -> set[str]:
+    """Beside another word for negative, a dash may as well mark a missing result."""
+    negatives = [cell for cell in cells if spelling.flag(cell) == 0]
+    dashes = spelling.DASHES.intersection(negatives)
+    return dashes if len(negatives) > len(dashes) else set()
 
 
 def _codes_will_do(column: Column) -> bool:
@@ -72,10 +75,12 @@ def _how_to_map(column: Column, flags: list[float | None]) -> Shared:
     pairs = [f"{code}: {meaning}" for code, meaning in sorted(entries.items())]
     call = f"values={{{column.name!r}: {{{', '.join(pairs[:_MOST_CODES])}}}}}"
     if len(pairs) > _MOST_CODES:
-        call += f", and {len(pairs) - _MOST_CODES:,} more. Is this the right column"
+        call += f", and {len(pairs) - _MOST_CODES:,} more. Is this the right column?"
+    else:
+        call += "."
     return Shared(
         "must be 1 or 0, yes or no, true or false, or positive or negative. Give each code found "
-        f"its meaning, as 1, 0 or None for unknown: {call}{'?' if call[-1] != '}' else '.'} "
+        f"its meaning, as 1, 0 or None for unknown: {call} "
         "For a mark that many columns share, pass missing=."
     )
 
@@ -83,9 +88,8 @@ def _how_to_map(column: Column, flags: list[float | None]) -> Shared:
 def _point_out_lost_negatives(column: Column) -> None:
     if column.name == "index_case":  # there, a missing cell is a no already
         return
-    for cell, marked in zip(column.cells, column.marked, strict=True):
-        if not marked and str(cell).lower() in {"none", *spelling.DASHES}:
-            warn(
-                f"Nobody is negative in {column.name!r}, where {cell!r} is read as missing. If it "
-                f"means no, pass values={{{column.name!r}: {{{cell!r}: 0}}}}."
-            )
+    for cell in column.spelt_as({"none", *spelling.DASHES}):
+        warn(
+            f"Nobody is negative in {column.name!r}, where {cell!r} is read as missing. If it "
+            f"means no, pass values={{{column.name!r}: {{{cell!r}: 0}}}}."
+        )

@@ -142,12 +142,10 @@ def _decimal_marks(column: Column) -> set[str]:
 
 def _use_value_labels(column: Column) -> bool:
     """Read a covariate by its labels if every value has one, and say whether it was."""
-    if not any(column.labels):
-        return False
-    known = [place for place, cell in enumerate(column.known()) if cell is not None]
-    labelled = [place for place in known if column.labels[place]]
+    labelled = column.labelled()
     if not labelled:
         return False
+    known = (place for place, cell in enumerate(column.known()) if cell is not None)
     if all(column.labels[place] or column.recoded[place] for place in known):
         column.use_labels()
         return True
@@ -161,11 +159,7 @@ def _use_value_labels(column: Column) -> bool:
 
 def _doubt_none(column: Column) -> None:
     """Among counts of 1, 2 and 3, "none" is likelier to be zero than to be missing."""
-    nones = [
-        cell
-        for cell, marked in zip(column.cells, column.marked, strict=True)
-        if isinstance(cell, str) and cell.lower() == "none" and not marked
-    ]
+    nones = column.spelt_as({"none"})
     if nones and min((spelling.number(cell) or 0 for cell in column.present()), default=0) == 1:
         warn(
             f"{nones[0]!r} is read as missing in {column.name!r}, which has no zero. If it means "
