@@ -13,7 +13,7 @@ override HHTRANS_DATA := $(shell cd "$(HHTRANS_DATA)" 2>/dev/null && pwd || echo
 export HHTRANS_DATA
 endif
 
-.PHONY: book test setup lint lab bench pins derived browse compile clean
+.PHONY: book test quick setup lint lab bench pins derived browse compile clean
 
 book: $(COMPILED)
 	rm -rf _build
@@ -22,6 +22,9 @@ book: $(COMPILED)
 
 test: $(COMPILED)
 	"$(BIN)/pytest" $(TWO_FILES_AT_ONCE)
+
+quick: $(COMPILED)
+	"$(BIN)/pytest" tests --quiet --numprocesses 2 --dist worksteal -m "not site and not slow"
 
 setup: $(INSTALLED)
 
@@ -59,6 +62,6 @@ $(INSTALLED): requirements.txt pyproject.toml src/hhtrans/_version.py
 	"$(BIN)/python" tools/install.py
 	touch $@
 
-$(COMPILED): $(INSTALLED) $(wildcard src/hhtrans/inference/*.py src/hhtrans/models/*.py)
+$(COMPILED): $(INSTALLED) $(wildcard src/hhtrans/inference/*.py src/hhtrans/models/*.py src/hhtrans/models/*/*.py)
 	"$(BIN)/python" -m tools.compile
 	touch $@

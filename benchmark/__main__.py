@@ -11,13 +11,13 @@ import time
 import warnings
 from collections.abc import Callable
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import joblib
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 import hhtrans as ht
 from hhtrans.inference.diagnostics import convergence
@@ -66,9 +66,7 @@ def tenfold(model: Any, parameters: dict[str, float]) -> ht.Study:
 
 
 def final_size(study: ht.Study) -> ht.FinalSize:
-    return ht.FinalSize(
-        study, "group", priors={"cpi": stats.beta(1.2, 6), "sap": stats.beta(1.5, 6)}
-    )
+    return ht.FinalSize(study, "group", priors=ht.datasets.published_priors("klick-2011"))
 
 
 def hazard(study: ht.Study) -> ht.Hazard:
@@ -129,12 +127,9 @@ def hong_kong() -> float:
     """Effective draws a CPU second under hhdynamics's priors, or NaN without the public files."""
     if not ht.datasets.available("hong-kong-households"):
         return np.nan
-    people = ht.datasets.hong_kong_households().people.dropna(subset="vaccinated")
-    study = ht.read_study(people[people.groupby("household")["index_case"].transform("any")])
+    study = ht.datasets.hong_kong_households(known_vaccination=True)
     options = None, "child + vaccinated", "child"
-    priors = dict.fromkeys(ht.Hazard(study, *options).parameter_names, stats.norm(0, 3))
-    priors |= dict.fromkeys(["community", "household"], stats.uniform(0, 10))
-    priors |= {"shape": stats.uniform(0.1, 9.9), "scale": stats.uniform(0.1, 19.9)}
+    priors = ht.datasets.published_priors("hhdynamics", ht.Hazard(study, *options).parameter_names)
     return 1000 / per_thousand(lambda s: ht.Hazard(s, *options, priors=priors), study)
 
 
@@ -143,8 +138,9 @@ def longer_follow_up() -> float:
     people, costs = ht.datasets.hive_2010().people, []
     for end in (105, 1050):
         model = ht.Hazard(ht.read_study(people.assign(end=end)), None, HIVE)
-        likelihood, thetas = model._likelihood, model._scenarios(model.maximize(), 50_000)
-        costs.append(min(cpu(lambda f=likelihood, x=thetas: f.terms(x, 1))[0] for _ in range(5)))  # type: ignore[misc]
+        thetas = model.maximize().internal.thetas(50_000)
+        evaluate = partial(model.internal.likelihood.terms, thetas, 1)
+        costs.append(min(cpu(evaluate)[0] for _ in range(5)))
     return costs[1] / costs[0]
 
 
@@ -157,7 +153,8 @@ def million() -> list[float]:
     people["age_group"] = np.where(people["child"], "child", "adult")
     columns = ["household", "infected", "onset", "start", "end", "vaccinated", "age_group"]
     with tempfile.TemporaryDirectory() as folder:
-        people[columns].to_csv(path := Path(folder, "million.csv"), index=False)
+        path = Path(folder, "million.csv")
+        people[columns].to_csv(path, index=False)
         command = [sys.executable, "-m", "benchmark.million", str(path)]
         return list(map(float, subprocess.check_output(command).split()))
 

@@ -21,7 +21,8 @@ def sweep(
     for j, step in enumerate(steps):
         trial = theta.copy()
         trial[j] += rng.uniform(-step, step)
-        if (new := density(trial)) - value > np.log(rng.random()):
+        new = density(trial)
+        if new - value > np.log(rng.random()):
             theta, value = trial, new
     return theta
 
@@ -59,7 +60,8 @@ def klick(people: pd.DataFrame, iterations: int, rng: np.random.Generator) -> np
     sizes, draws = count(np.ones(len(home))), [np.full(4, 0.1)]
     for _ in range(iterations):
         cases = count(infected)
-        draws.append(theta := sweep(density, draws[-1], np.full(4, 0.05), rng))
+        theta = sweep(density, draws[-1], np.full(4, 0.05), rng)
+        draws.append(theta)
         escape = (1 - theta[group]) * (1 - theta[2 + group]) ** (cases.sum(1)[home] - infected)
         infected = np.where(unknown, rng.random(len(home)) > escape, infected)
     return np.array(draws)
@@ -83,9 +85,12 @@ def hazard(people: pd.DataFrame, curve: np.ndarray, covariates: np.ndarray) -> D
 
 
 def petrie(
-    likelihood: Density, start: np.ndarray, steps: np.ndarray, iterations: int,
+    likelihood: Density,
+    start: np.ndarray,
+    steps: np.ndarray,
+    iterations: int,
     rng: np.random.Generator,
-) -> np.ndarray:  # fmt: skip
+) -> np.ndarray:
     """Metropolis within Gibbs under flat priors, from a good start and with good steps."""
 
     def density(theta: np.ndarray) -> float:
@@ -114,9 +119,12 @@ def ainslie(people: pd.DataFrame) -> np.ndarray:
 
 
 def tsang(
-    people: pd.DataFrame, covariates: np.ndarray, level: np.ndarray, iterations: int,
+    people: pd.DataFrame,
+    covariates: np.ndarray,
+    level: np.ndarray,
+    iterations: int,
     rng: np.random.Generator,
-) -> np.ndarray:  # fmt: skip
+) -> np.ndarray:
     """The augmented sampler with complete covariates, flipping one edge in each household.
 
     theta is the community hazard, the rate of each `level` of household, then the terms. Graphs
@@ -161,7 +169,8 @@ def tsang(
     steps = np.append(np.full(rates, 0.05), np.full(x.shape[2], 0.4))
     counted = potential | pairs & reached(graph)[:, :, None]
     for _ in range(iterations):
-        draws.append(theta := sweep(density, draws[-1], steps, rng))
+        theta = sweep(density, draws[-1], steps, rng)
+        draws.append(theta)
         before = terms(theta, graph)
         noise = rng.random(graph.shape) * potential
         trial = graph ^ (potential & (noise == noise.max(axis=(1, 2), keepdims=True)))

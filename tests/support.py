@@ -1,5 +1,8 @@
 """Small studies and checks that several test files share."""
 
+import os
+import subprocess
+import sys
 import warnings
 from collections import Counter
 from contextlib import contextmanager
@@ -13,6 +16,7 @@ from scipy import stats
 import hhtrans as ht
 
 ROOT = Path(__file__).parents[1]
+SOURCE = ROOT / "src" / "hhtrans"
 REFERENCE = ROOT / "tests" / "reference"
 FAULTS = ROOT / "tests" / "faults"  # synthetic inputs on which reading or a fit can go wrong
 HAZARD = {"community": 0.01, "household": 0.4, "shape": 2.2, "scale": 3.4}
@@ -22,6 +26,16 @@ CONTACT = {
     "community[unvaccinated]": 0.4,
     "community[vaccinated]": 0.1,
 }
+
+
+def python(code, folder=ROOT, **settings):
+    """What some code prints, in a process of its own."""
+    command = [sys.executable, "-c", code]
+    done = subprocess.run(
+        command, cwd=folder, env=os.environ | settings, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
 
 
 def study_of(**columns):
@@ -41,10 +55,8 @@ def quietly():
 
 def with_flat_priors(model, *arguments):
     """The model under the priors of hhdynamics, which were the defaults of 1.0.0."""
-    flat = {"community": stats.uniform(0, 10), "household": stats.uniform(0, 10)}
-    flat |= {"shape": stats.uniform(0.1, 9.9), "scale": stats.uniform(0.1, 19.9)}
-    names = model(*arguments).parameter_names
-    return model(*arguments, priors={name: flat.get(name, stats.norm(0, 3)) for name in names})
+    priors = ht.datasets.published_priors("hhdynamics", model(*arguments).parameter_names)
+    return model(*arguments, priors=priors)
 
 
 def random_serology(seed, households=6, largest=4):

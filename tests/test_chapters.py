@@ -13,6 +13,7 @@ def chapter(code, tags="pin"):
     return f"{HEADER}\n```{{code-cell}} ipython3\n:tags: [{tags}]\n\n{code}\n```\n"
 
 
+@pytest.mark.slow
 def test_a_changed_number_fails_until_the_pins_are_refreshed(pytester):
     def run(*options):
         return pytester.runpytest_inprocess("-p", "no:nbval", "-p", "tools.chapters", *options)

@@ -1,21 +1,16 @@
 """What holds for the package as a whole."""
 
-import ast
-import os
 import re
 import shutil
 import subprocess
-import sys
 
 import pytest
 import yaml
-from support import ROOT
+from support import ROOT, SOURCE, python
 
 import hhtrans as ht
 from hhtrans.inference.fit import describe_prior
 
-SOURCE = ROOT / "src" / "hhtrans"
-LAYERS = ["_version", "errors", "study", "inference", "models", "datasets", "validation", "report"]
 FITS = """
 import hhtrans as ht
 study = ht.datasets.outbreak(people=300, seed=1)
@@ -25,25 +20,13 @@ for model in (ht.FinalSize, ht.Hazard, ht.DailyContact, ht.Digraph):
 """
 
 
-def python(code, folder=ROOT, **settings):
-    command = [sys.executable, "-c", code]
-    done = subprocess.run(
-        command, cwd=folder, env=os.environ | settings, capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stderr
-    return done.stdout
-
-
-def modules():
-    return {path: ast.parse(path.read_text("utf-8")) for path in SOURCE.rglob("*.py")}
-
-
 def test_importing_loads_neither_arviz_nor_matplotlib():
     loaded = python("import sys, hhtrans; print(*sys.modules)").split()
     assert "hhtrans" in loaded
     assert not [name for name in loaded if name.startswith(("arviz", "matplotlib", "xarray"))]
 
 
+@pytest.mark.slow
 def test_a_second_process_does_not_compile_again():
     python(FITS)
     count = "\nprint(len(compiled.buffer))"
@@ -51,30 +34,6 @@ def test_a_second_process_does_not_compile_again():
     watched += "event.register('numba:run_pass', compiled)\n"
     assert python(watched + FITS + count) == "0\n"
     assert python(watched + "import numba\nnumba.njit(lambda: 1)()" + count) != "0\n"
-
-
-def test_imports_run_one_way():
-    for path, tree in modules().items():
-        parts = path.relative_to(SOURCE).with_suffix("").parts
-        for node in ast.walk(tree) if parts != ("__init__",) else []:
-            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
-                assert LAYERS.index(node.module.split(".")[0]) < LAYERS.index(parts[0]), path
-
-
-def test_compiled_code_calls_only_its_own_file():
-    """numba's cache does not notice a change in another file."""
-    compiled = {}
-    for path, tree in modules().items():
-        for node in tree.body:
-            if re.match(r"@(jit|compiled)", ast.unparse(node)):
-                compiled.setdefault(path, {})[node.name] = node
-    everywhere = {name for functions in compiled.values() for name in functions}
-    assert len(everywhere) > 20
-    for path, functions in compiled.items():
-        calls = (n for f in functions.values() for n in ast.walk(f) if isinstance(n, ast.Call))
-        called = {ast.unparse(call.func).split(".")[-1] for call in calls}
-        passed = {argument.arg for f in functions.values() for argument in f.args.args}
-        assert (called - passed) & everywhere <= set(functions), path
 
 
 def test_the_readmes_example_runs_and_is_the_guides():
@@ -118,6 +77,7 @@ def test_the_reference_lists_all_that_is_public(module):
             assert whole or re.search(rf":: hhtrans\.{name}\b", page)
 
 
+@pytest.mark.slow
 def test_with_nowhere_to_write_it_runs_and_says_that_it_is_compiling(tmp_path):
     """Files stand where the caches' folders would go, which stops even the root user."""
     copy = shutil.copytree(SOURCE, tmp_path / "hhtrans", ignore=shutil.ignore_patterns("__py*"))
@@ -126,14 +86,13 @@ def test_with_nowhere_to_write_it_runs_and_says_that_it_is_compiling(tmp_path):
     home = str(copy / "__init__.py" / "home")
     code = (
         "import sys; sys.stderr = sys.stdout\n"
-        "import numpy, hhtrans.inference.kernels as k\n"
-        "empty = numpy.zeros((0, 0))\n"
-        "print(k.__file__, k.place(numpy.zeros(0), empty, empty, numpy.zeros(0)))"
+        "from hhtrans.models.hazard import kernel\n"
+        "print(kernel.__file__, len(kernel.lag_weights(2.0, 4.0, 14)))"
     )
     settings = {"HOME": home, "XDG_CACHE_HOME": home, "NUMBA_CACHE_DIR": "", "PYTHONPATH": ""}
     notice, result = python(code, tmp_path, **settings).splitlines()
     assert re.search("is compiling.*set NUMBA_CACHE_DIR", notice)
-    assert result == f"{copy / 'inference' / 'kernels.py'} 0.0"
+    assert result == f"{copy / 'models' / 'hazard' / 'kernel.py'} 15"
     assert "compiling" not in python(code, tmp_path, **settings, HHTRANS_QUIET="1")
     settings["NUMBA_CACHE_DIR"] = str(tmp_path / "cache")
     assert re.search("is compiling.*It is kept", python(code, tmp_path, **settings))

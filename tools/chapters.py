@@ -80,7 +80,8 @@ class Pin(IPyNbCell):
             file.parent.mkdir(parents=True, exist_ok=True)
             file.write_text("".join(output.text for output in self.test_outputs), "utf-8")
             return
-        if not (file.is_file() and (expected := file.read_text("utf-8"))):
+        expected = file.read_text("utf-8") if file.is_file() else ""
+        if not expected:
             self.raise_cell_error("This chapter has no pins. Write them with make pins.")
         # nbval compares nothing in a cell that has no execution count.
         self.cell.execution_count, self.options["check"] = 1, True

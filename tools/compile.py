@@ -13,7 +13,7 @@ def exercise(names: list[str]) -> None:
     )
     for name in names:
         model = getattr(ht, name)(study)
-        for method in model._samplers:
+        for method in model.internal.samplers():
             model.simulate(model.sample(1, 10, 1, method=method, progress=False).estimates, 1)
     if "Hazard" in names:
         ht.cox(study, "vaccinated")

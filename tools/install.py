@@ -17,7 +17,8 @@ if __name__ == "__main__":
     pins, shares = Path("requirements.txt").read_text().splitlines(), min(os.cpu_count() or 1, 4)
     print(f"Installing {len(pins)} packages into {sys.prefix}", flush=True)
     jobs = [subprocess.Popen([*PIP, *pins[k::shares]]) for k in range(shares)]
-    if any([job.wait() for job in jobs]) or subprocess.call([*PIP, "--editable", "."]):  # noqa: C419
+    failures = [job.wait() for job in jobs]
+    if any(failures) or subprocess.call([*PIP, "--editable", "."]):
         sys.exit("The installation failed; pip's message is above.")
     # Without bytecode, each import of ArviZ can take several seconds.
     unused = re.compile(r"site-packages.*[/\\](tests|pip|debugpy|playwright|mypyc?|jedi)[/\\]")

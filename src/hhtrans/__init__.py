@@ -7,11 +7,11 @@
 from . import datasets, validation
 from ._version import __version__
 from .errors import StudyError, StudyWarning
-from .inference.fit import Fit
 from .models.cox import classify_cases, cox
 from .models.daily_contact import DailyContact
 from .models.digraph import Digraph
 from .models.final_size import FinalSize
+from .models.fit import Fit
 from .models.hazard import Hazard
 from .report.fits import compare
 from .study.counts import read_counts

@@ -68,6 +68,7 @@ def test_the_periods_set_the_days_between_onsets(periods, gaps):
     assert "community" not in set(people["source"])
 
 
+@pytest.mark.slow
 def test_the_likelihood_recovers_an_agent_based_outbreak():
     study = ht.datasets.outbreak(people=40_000, initial=400, schedule="during", seed=1)
     table = ht.DailyContact(study).maximize().summary()

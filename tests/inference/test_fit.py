@@ -67,8 +67,10 @@ def test_each_term_belongs_to_its_household():
 
 def test_household_terms_wait_until_they_are_read(monkeypatch):
     fit, calls = ht.FinalSize(ht.datasets.klick_2011()).sample(1), []
-    compute = fit.model._statistics
-    monkeypatch.setattr(fit.model, "_statistics", lambda cell: calls.append(1) or compute(cell))
+    compute = fit.model.internal.statistics
+    monkeypatch.setattr(
+        fit.model.internal, "statistics", lambda cell: calls.append(1) or compute(cell)
+    )
     az.summary(fit.trace)
     assert not calls
     az.loo(fit.trace)

@@ -4,25 +4,32 @@ import os
 import signal
 import threading
 import time
+from typing import NamedTuple
 
 import numpy as np
 import pytest
 from scipy import stats
 
 from hhtrans.inference import sampler
-from hhtrans.inference.compiling import compiled
 from hhtrans.inference.interrupts import in_threads
-from hhtrans.inference.likelihood import KERNEL, Likelihood
+from hhtrans.inference.likelihood import Kernel, Likelihood
+from hhtrans.inference.newton import find_mode
+from hhtrans.inference.records import Ints, Reals, unpack
 from hhtrans.inference.space import Parameter, Space
 
 
-@compiled(KERNEL)
-def slow(theta, ints, reals, out):
+class Counter(NamedTuple):
+    calls: Ints
+    patience: int
+    waste: Reals
+
+
+@Kernel
+def slow(theta, data: Counter, out):
     """A normal density, which turns slow after `patience` calls."""
-    calls, patience = ints[0][0], ints[1][0, 0]
-    calls[0] += 1
-    for k in range(3_000_000 if calls[0] > patience else 0):
-        reals[0][0, 0] = np.sin(reals[0][0, 0] + k)
+    data.calls[0] += 1
+    for k in range(3_000_000 if data.calls[0] > data.patience else 0):
+        data.waste[0] = np.sin(data.waste[0] + k)
     out[0] -= np.sum(theta**2)
 
 
@@ -34,15 +41,15 @@ def space_of(size):
 @pytest.mark.parametrize(
     ("patience", "work"),
     [
-        (0, lambda f: sampler.find_mode(f, space_of(30))),
+        (0, lambda f: find_mode(f, space_of(30))),
         (200, lambda f: sampler.sample(f, space_of(1), sampler.Run(1, 2000, 2, progress=False))),
         (0, lambda f: f.terms(np.zeros((1000, 1)), 1)),
     ],
     ids=["maximiser", "sampler", "pointwise"],
 )
 def test_ctrl_c_stops_the_work_too(patience, work):
-    likelihood = Likelihood(slow, [[0], [patience]], [[0.0]], extra=3_000_000)
-    calls, others = likelihood.ints[0][0], set(threading.enumerate())
+    likelihood = Likelihood(slow, Counter([0], patience, [0.0]), extra_cost=3_000_000)
+    calls, others = unpack(likelihood.packed, Counter).calls, set(threading.enumerate())
 
     def press():
         while calls[0] <= patience + 1:

@@ -1,28 +1,39 @@
 """The sampler, on targets with known answers."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pytest
 from scipy import stats
 from support import study_of
 
 import hhtrans as ht
-from hhtrans.inference import diagnostics, kernels
-from hhtrans.inference.compiling import compiled
-from hhtrans.inference.likelihood import KERNEL, Likelihood
+from hhtrans.inference import diagnostics
+from hhtrans.inference.density import SpaceData, log_prior
+from hhtrans.inference.likelihood import Kernel, Likelihood
+from hhtrans.inference.records import RealTable, unpack
 from hhtrans.inference.sampler import Run, sample
 from hhtrans.inference.space import Parameter, Space
 
 
-@compiled(KERNEL)
-def gaussian(theta, ints, reals, out):
+class Normal(NamedTuple):
+    precision: RealTable
+
+
+class Curved(NamedTuple):
+    tightness: float
+
+
+@Kernel
+def gaussian(theta, data: Normal, out):
     for i in range(len(theta)):
         for j in range(len(theta)):
-            out[0] -= theta[i] * reals[0][i, j] * theta[j] / 2
+            out[0] -= theta[i] * data.precision[i, j] * theta[j] / 2
 
 
-@compiled(KERNEL)
-def banana(theta, ints, reals, out):
-    out[0] -= theta[0] ** 2 / 2 + (theta[1] - theta[0] ** 2) ** 2 * 2
+@Kernel
+def banana(theta, data: Curved, out):
+    out[0] -= theta[0] ** 2 / 2 + (theta[1] - theta[0] ** 2) ** 2 * data.tightness
 
 
 def space_of(priors):
@@ -30,8 +41,8 @@ def space_of(priors):
     return Space.of(parameters, {}, {p.name: p.prior for p in parameters})
 
 
-def draws_of(kernel, reals, priors, seed=1, cores=None):
-    return sample(Likelihood(kernel, [], reals), space_of(priors), Run(seed, 4000, 4, cores, False))
+def draws_of(kernel, data, priors, seed=1, cores=None):
+    return sample(Likelihood(kernel, data), space_of(priors), Run(seed, 4000, 4, cores, False))
 
 
 def assert_distributed(draws, law):
@@ -56,7 +67,7 @@ PRIORS = [
 
 @pytest.mark.parametrize("prior", PRIORS, ids=lambda prior: prior.dist.name)
 def test_with_no_data_it_draws_from_any_prior(prior):
-    assert_distributed(draws_of(gaussian, [[0.0]], [prior])[..., 0], prior)
+    assert_distributed(draws_of(gaussian, Normal([[0.0]]), [prior])[..., 0], prior)
 
 
 @pytest.mark.parametrize("prior", PRIORS[:-1], ids=lambda prior: prior.dist.name)
@@ -65,7 +76,7 @@ def test_the_tabulated_prior_is_accurate(prior):
     for x in prior.ppf(np.linspace(0.001, 0.999, 57)):
         z = space.point(np.array([x]))
         slope = np.diff(space.theta(np.array([z - 1e-5, z + 1e-5]))[:, 0])[0] / 2e-5
-        tabulated = kernels.place(z, space.frame, space.table, np.zeros(1))
+        tabulated = log_prior(z, unpack(space.packed, SpaceData).priors)
         gaps.append(tabulated - prior.logpdf(x) - np.log(slope))
     assert np.ptp(gaps) < 1e-5
 
@@ -74,14 +85,14 @@ def test_a_correlated_normal_on_very_different_scales():
     scales = np.logspace(-3, 1, 8)
     correlation = 0.95 ** np.abs(np.subtract.outer(range(8), range(8)))
     precision = np.linalg.inv(correlation * np.outer(scales, scales))
-    draws = draws_of(gaussian, [precision], [stats.norm(0, 1e4)] * 8)
+    draws = draws_of(gaussian, Normal(precision), [stats.norm(0, 1e4)] * 8)
     for j, scale in enumerate(scales):
         assert_distributed(draws[..., j], stats.norm(0, scale))
     assert np.allclose(np.corrcoef(draws.reshape(-1, 8).T), correlation, atol=0.03)
 
 
 def test_a_curved_target():
-    draws = draws_of(banana, [], [stats.norm(0, 1e4)] * 2)
+    draws = draws_of(banana, Curved(2), [stats.norm(0, 1e4)] * 2)
     assert_distributed(draws[..., 0], stats.norm())
     assert_distributed(draws[..., 1] - draws[..., 0] ** 2, stats.norm(0, 0.5))
 

@@ -185,8 +185,11 @@ def gappy():
     return model.with_study(model.simulate(TRUTH, 1, keep_unknown=True))
 
 
+@pytest.mark.slow
 def test_the_two_samplers_agree(gappy):
-    model = gappy._changed(gappy.study, fixed={"infectivity[adult]": 0.4})
+    model = model_of(
+        gappy.study, sum_out={"vaccinated": "adult"}, fixed={"infectivity[adult]": 0.4}
+    )
     assert_same_posterior(model.sample(1), model.sample(1, 4000, 2, method="paper"))
 
 

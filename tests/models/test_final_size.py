@@ -134,6 +134,7 @@ def test_goodness_of_fit_is_pearsons():
     assert result["p_value"] == pytest.approx(reference.pvalue)
 
 
+@pytest.mark.slow
 def test_the_simulated_p_value_is_uniform_under_the_true_model():
     model, p_values = ht.FinalSize(ht.datasets.cohort(150, 3, seed=1)), []
     for seed in range(100):

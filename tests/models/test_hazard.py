@@ -92,6 +92,7 @@ def test_predictions_surround_the_data(fit):
 
 
 @pytest.mark.parametrize(("by", "sampled"), [("source", False), ("vaccinated", True)])
+@pytest.mark.slow
 def test_goodness_of_fit_is_uniform_under_the_true_model(by, sampled):
     model, p_values = ht.Hazard(ht.datasets.cohort(100, days=45, seed=1), CURVE, "vaccinated"), []
     for seed in range(60):
@@ -183,8 +184,7 @@ def test_an_evaluation_does_not_grow_with_person_days():
         infected = np.arange(people) < 6
         onset = np.where(infected, np.arange(people) + 1, np.nan)
         study = study_of(household=np.arange(people) // 4, infected=infected, onset=onset, end=days)
-        likelihood = ht.Hazard(study)._likelihood
-        return sum(array.size for array in likelihood.ints + likelihood.reals)
+        return ht.Hazard(study).internal.likelihood.packed.size
 
     assert size(40, 50) == size(40_000, 3000)
 

@@ -139,6 +139,7 @@ def noisy():
 
 
 @pytest.mark.parametrize("row", NOISE.values(), ids=NOISE)
+@pytest.mark.slow
 def test_a_noise_covariates_interval_covers_zero(noisy, row):
     with quietly():
         table = pd.DataFrame([row(study) for study in noisy])

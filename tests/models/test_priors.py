@@ -19,9 +19,9 @@ def study():
 
 def from_prior(model, count=20_000):
     """Draws of theta, which has the logs of the rates."""
-    space, rng = model._prior_space(), np.random.default_rng(1)
-    own = np.column_stack([prior.rvs(count, random_state=rng) for prior in space.priors])
-    return pd.DataFrame(space.theta_of(own), columns=model._names)
+    space, rng = model.internal.prior_space(), np.random.default_rng(1)
+    own = np.column_stack([c.prior.rvs(count, random_state=rng) for c in space.free])
+    return pd.DataFrame(space.theta_of(own), columns=model.internal.parameters.names)
 
 
 def test_terms_have_zellners_prior_and_rates_are_at_the_means(study):
@@ -93,6 +93,7 @@ def test_a_prior_can_be_changed_in_place(study):
     assert "Log-normal(median 0.1, sd of the log 2) at the terms' means" in fit.methods()
 
 
+@pytest.mark.slow
 def test_the_defaults_are_calibrated():
     people = ht.datasets.cohort(30, 3, seed=1).people.eval("x = 1 + household % 3")
     model = ht.Digraph(ht.read_study(people), "x * vaccinated", "adult")

@@ -4,7 +4,6 @@ import json
 
 import pandas as pd
 import pytest
-from scipy import stats
 from support import REFERENCE, needs, quietly, with_flat_priors
 
 import hhtrans as ht
@@ -52,8 +51,8 @@ def test_klick_posterior_means(row):
     study = ht.datasets.klick_2011(subtype, limit, analysis)
     sizes = len(study), study.n_households, study.people["infected"].isna().sum()
     assert sizes == (row["people"], row["households"], row["unknown"])
-    cpi = stats.beta(1.5, 30) if subtype == "sH1N1" else stats.beta(1.2, 6)
-    fit = ht.FinalSize(study, "group", priors={"cpi": cpi, "sap": stats.beta(1.5, 6)}).sample(1)
+    source = "klick-2011/sH1N1" if subtype == "sH1N1" else "klick-2011"
+    fit = ht.FinalSize(study, "group", priors=ht.datasets.published_priors(source)).sample(1)
     for name, mean in fit.summary()["mean"].items():
         assert mean == pytest.approx(row[name.replace("[", "_").rstrip("]")], abs=0.01)
 
@@ -62,8 +61,7 @@ def test_klick_posterior_means(row):
 def test_hong_kong_agrees_with_hhdynamics():
     people = ht.datasets.hong_kong_households().people
     assert (people["household"].nunique(), (people["index_case"] == 0).sum()) == (386, 1147)
-    people = people.dropna(subset="vaccinated")
-    study = ht.read_study(people[people.groupby("household")["index_case"].transform("any")])
+    study = ht.datasets.hong_kong_households(known_vaccination=True)
     assert (len(study), study.n_households) == (1523, 385)
     model = with_flat_priors(ht.Hazard, study, None, "child + vaccinated", "child")
     with quietly():

@@ -16,6 +16,7 @@ def recovery(**options):
     return recover(model, HAZARD, 6, 1, **options).table()
 
 
+@pytest.mark.slow
 def test_the_seed_alone_decides_the_results():
     pd.testing.assert_frame_equal(recovery(cores=1), recovery(cores=2), check_exact=True)
     short, long = (replicate(lambda seed: seed, n, 1, cores=1).results for n in (5, 50))
@@ -23,6 +24,7 @@ def test_the_seed_alone_decides_the_results():
     assert len(set(long.values())) == 50
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_serial_results():
     pytest.importorskip("dask")
     from dask.distributed import Client, LocalCluster
@@ -66,6 +68,7 @@ def test_performance():
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 @pytest.mark.parametrize("backend", ["multiprocessing", "threading", "sequential"])
+@pytest.mark.slow
 def test_every_backend_gives_the_serial_results_and_warnings(backend):
     def noisy(seed):
         time.sleep(0.001)

@@ -20,6 +20,7 @@ def test_calibration_passes_the_right_likelihood_and_fails_a_wrong_one():
     assert not calibrate(model, 80, 1, fitted=wrong).passed
 
 
+@pytest.mark.slow
 def test_the_band_holds_uniform_ranks_as_often_as_it_says():
     rng = np.random.default_rng(1)
 

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from ..arrays import spread
 from ..errors import StudyError, choose, whole_number
-from ..models import daily_contact_kernel
-from ..models.base import Seed, checked, generator
-from ..models.contacts import SOURCE_NAMES
-from ..models.tally import spread
+from ..inference.seeds import Seed, generator
+from ..models.daily_contact.contacts import ContactDays
+from ..models.daily_contact.simulator import SOURCE_NAMES, Population, simulate
 from ..study import limits
-from ..study.study import Study
+from ..study.line_list import LineList
+from ..study.study import Study, line_list
 from ..study.timeline import NEVER
 from ..study.versions import as_text
 
@@ -35,7 +36,7 @@ _SCHEDULES = {
 
 def synthetic(columns: Mapping[str, object]) -> Study:
     """A study from columns that are already in checked form."""
-    return Study._checked(pd.DataFrame(columns), synthetic=True)
+    return Study(LineList(pd.DataFrame(columns), synthetic=True))
 
 
 def _draw(
@@ -146,10 +147,8 @@ def outbreak(
     rng = generator(seed)
     size = _draw("sizes", _DEKALB if sizes is None else sizes, 1, people, rng)
     household = np.searchsorted(np.cumsum(size), np.arange(people), side="right")
-    periods = (
-        _draw("latent", latent, 0, people, rng),
-        _draw("infectious", infectious, 1, people, rng),
-    )
+    latent_days = _draw("latent", latent, 0, people, rng)
+    infectious_days = _draw("infectious", infectious, 1, people, rng)
 
     dose, waiting = np.full(people, np.nan), rng.permutation(people)
     for share, first, last in _SCHEDULES[schedule]:
@@ -157,12 +156,21 @@ def outbreak(
         dose[who] = rng.integers(first, last + 1, len(who))
     onset = np.full(people, NEVER)
     onset[rng.choice(people, initial, replace=False)] = 1
-    span = np.full(people, 1), np.full(people, whole_number("days", days))
-    source = daily_contact_kernel.simulate(
-        np.array([values[name] for name in _AINSLIE], dtype=float), household,
-        (*span, np.nan_to_num(dose + 14, nan=NEVER).astype(np.int64)), periods, onset, np.empty(0),
-        whole_number("contacts", contacts), rng,
-    )  # fmt: skip
+    contact_days = ContactDays(
+        first=np.full(people, 1),
+        last=np.full(people, whole_number("days", days)),
+        protected=np.nan_to_num(dose + 14, nan=NEVER).astype(np.int64),
+    )
+    population = Population(
+        household=household,
+        days=contact_days,
+        latent=latent_days,
+        infectious=infectious_days,
+        prevalence=np.empty(0),
+        contacts=whole_number("contacts", contacts),
+    )
+    theta = np.array([values[name] for name in _AINSLIE], dtype=float)
+    source = simulate(theta, population, onset, rng)
 
     lengths = latent if isinstance(latent, Mapping) else {latent: 1.0}
     delay = round(np.average(list(lengths), weights=list(lengths.values()))) + 1
@@ -182,11 +190,10 @@ def outbreak(
 
 def sample_households(study: Study, people: int, seed: Seed = None) -> Study:
     """A cohort of whole households, drawn at random until it holds at least this many people."""
-    if whole_number("people", people) > len(checked(study)):
-        raise StudyError(f"The study has only {len(study):,} people.")
-    order = generator(seed).permutation(study.n_households)
-    enough = np.searchsorted(np.cumsum(np.bincount(study._household)[order]), people) + 1
-    keep = np.isin(study._household, order[:enough])
-    return Study._checked(
-        study.people[keep], study._rows[keep], study.vaccination_lag, study.synthetic
-    )
+    whole = line_list(study)
+    if whole_number("people", people) > len(whole):
+        raise StudyError(f"The study has only {len(whole):,} people.")
+    order = generator(seed).permutation(whole.n_households)
+    enough = np.searchsorted(np.cumsum(np.bincount(whole.household)[order]), people) + 1
+    keep = np.isin(whole.household, order[:enough])
+    return Study(whole.with_table(whole.table[keep], whole.rows[keep]))

@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from ..models.base import Seed, generator
+from ..arrays import spread
+from ..inference.seeds import Seed, generator
 from ..models.daily_contact import DailyContact
 from ..models.hazard import Hazard
-from ..models.tally import spread
+from ..models.hazard.simulator import outbreak
 from ..study.study import Study
 from ..study.timeline import NEVER
 from .designs import synthetic
@@ -54,19 +55,20 @@ def hive_2010(seed: Seed = 0) -> Study:
             "vaccinated_on": _doses(vaccinated, 0.1, 28, rng),
         }
     )
-    model = Hazard(design, hive_2010_curve(), "age_group + high_risk + vaccinated")
-    theta = model._theta(printed_estimates("petrie-2017/web-table1", "full"))
+    core = Hazard(design, hive_2010_curve(), "age_group + high_risk + vaccinated").internal
+    theta = core.parameters.theta(printed_estimates("petrie-2017/web-table1", "full"))
 
     # Households are independent, so seasons can be assembled from a pool of each one's outcomes
     # until one has the table's cases. Its six counts are packed into the digits of one number.
-    onsets = np.array([model._outbreak(theta, rng)[0] for _ in range(_POOL)])
-    late = vaccinated & (onsets < model._days.protected)
+    onsets = np.array([outbreak(core.exposure, theta, rng).onset for _ in range(_POOL)])
+    late = vaccinated & (onsets < core.days.protected)
     digits = 1000**age + 1000**3 * vaccinated + 1000**4 * high_risk + 1000**5 * late
     totals = np.add.reduceat(digits * (onsets < NEVER), np.flatnonzero(member == 0), axis=1)
     wanted = table.loc[[*_AGES, "vaccinated", "high risk"], "cases"] @ 1000 ** np.arange(5)
     while True:
         picks = rng.integers(_POOL, size=(5000, 328))
-        if len(hits := np.flatnonzero(totals[picks, np.arange(328)].sum(axis=1) == wanted)):
+        hits = np.flatnonzero(totals[picks, np.arange(328)].sum(axis=1) == wanted)
+        if len(hits):
             break
     onset = onsets[picks[hits[0]][home], np.arange(len(home))]
 
@@ -77,7 +79,7 @@ def hive_2010(seed: Seed = 0) -> Study:
         )
         for name, levels in others.items()
     }
-    return synthetic(dict(design.people.items()) | drawn | model._days.outcomes(onset))
+    return synthetic(dict(design.people.items()) | drawn | core.days.outcomes(onset))
 
 
 def hive_2012(seed: Seed = 0) -> Study:
@@ -102,11 +104,12 @@ def hive_2012(seed: Seed = 0) -> Study:
             "vaccinated_on": _doses(rng.permutation(n) < 0.6 * n, 0.5, 61, rng),
         }
     )
-    model = DailyContact(design)
-    theta = model._theta(printed_estimates("ainslie-2018/text", "HIVE"))
-    while (outcomes := model._simulate(theta, rng))["infected"].sum() != 111:
-        pass
-    return design._with_outcomes(outcomes)
+    core = DailyContact(design).internal
+    theta = core.parameters.theta(printed_estimates("ainslie-2018/text", "HIVE"))
+    while True:
+        outcomes = core.simulate(theta, rng)
+        if outcomes["infected"].sum() == 111:
+            return Study(core.study.with_outcomes(outcomes))
 
 
 def _sizes(people: int, households: int, largest: int, rng: np.random.Generator) -> np.ndarray:

@@ -21,9 +21,11 @@ def published(name: str) -> pd.DataFrame:
     choose("published table", name, names)
     numbers = dict.fromkeys(["estimate", "lower", "upper"], float)
     return pd.read_csv(
-        folder / f"{name}.csv", dtype={"row": str, "column": str} | numbers,
-        keep_default_na=False, na_values=dict.fromkeys(numbers, ""),
-    ).set_index(["row", "column"])  # fmt: skip
+        folder / f"{name}.csv",
+        dtype={"row": str, "column": str} | numbers,
+        keep_default_na=False,
+        na_values=dict.fromkeys(numbers, ""),
+    ).set_index(["row", "column"])
 
 
 def printed_estimates(name: str, row: str) -> dict[str, float]:

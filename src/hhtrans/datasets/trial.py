@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from ..models.base import Seed, generator
+from ..arrays import spread
+from ..inference.seeds import Seed, generator
 from ..models.digraph import Digraph
-from ..models.tally import spread
 from ..study.serology import titre_level
 from ..study.study import Study
 from .designs import synthetic
@@ -70,8 +70,9 @@ def _model() -> Digraph:
     rng = generator(0)
     sizes = rng.permutation(np.repeat(list(_SIZES), list(_SIZES.values())))
     # Only an unfinished last block can give the trial's split, so deal until one does.
-    while (arm := block_randomisation(len(sizes), rng)).sum() != _IN_VACCINE_ARM:
-        pass
+    arm = block_randomisation(len(sizes), rng)
+    while arm.sum() != _IN_VACCINE_ARM:
+        arm = block_randomisation(len(sizes), rng)
     home, member = spread(sizes)
     n, adult = len(home), (member == 1) | (member == 2)
     titre = pd.Series(rng.choice([5, 5, 20, 80], n)).mask(rng.permutation(n) < 0.01 * n)

@@ -1,10 +1,11 @@
 """How the package's functions are compiled: on first use, into a cache if one can be written.
 
-numba's cache notices changes to a function's own file only. So a compiled function calls those in
-its own file, and receives any other as an argument.
+The architecture page says which decorator to use. A model's likelihood has `likelihood.Kernel`.
 """
 
 import functools
+import hashlib
+import linecache
 import logging
 import os
 from collections.abc import Callable
@@ -13,7 +14,9 @@ from typing import Any
 import numba
 from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
+from numba.extending import register_jitable
 
+from . import records
 from .interrupts import interruptible
 
 
@@ -43,10 +46,55 @@ class _Notice(event.Listener):
 _notice = _Notice()
 
 
-def jit(function: Callable[..., Any]) -> Any:
+def jit[F: Callable[..., Any]](function: F) -> F:
     """Decorate a function to be compiled for the types that it is called with."""
+    return _dispatcher(function)
+
+
+def step[F: Callable[..., Any]](function: F, *, makes_arrays: bool = False) -> F:
+    """Decorate a part of a compiled function. From Python it runs uncompiled.
+
+    If it makes no array, numba need not count references to those that it is given. It then costs
+    no more than the same lines would in its caller, however large the records that it takes.
+    """
+    _mark(function)
+    return register_jitable(error_model="numpy", forceinline=True, _nrt=makes_arrays)(function)
+
+
+class Compiled:
+    """A function that is compiled or loaded on its first call, for the types in its annotations.
+
+    numba can cache a function that takes another only if given its signature, and would then
+    compile it on import. This puts that off.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+        functools.update_wrapper(self, function)
+
+    def load(self) -> Any:
+        """numba's own function, compiled now if it has not been yet."""
+        return self._loaded
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.load()(*(a.load() if isinstance(a, Compiled) else a for a in arguments))
+
+    @functools.cached_property
+    def _loaded(self) -> Any:
+        dispatcher = _dispatcher(self._function)
+        if dispatcher is not self._function:
+            hints = records.annotations(self._function).values()
+            dispatcher.compile(tuple(map(records.numba_type, hints)))
+            dispatcher.disable_compile()
+        return dispatcher
+
+
+def _dispatcher(function: Any) -> Any:
+    # numba names a cache file after its function. With the fingerprint in that name, a change to
+    # anything that the function uses leads to a new file.
+    function.__qualname__ = f"{function.__name__}_{_mark(function)}"
     dispatcher: Any
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": True}
     try:
         dispatcher = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the installation nor the home folder can be written
@@ -69,32 +117,28 @@ def jit(function: Callable[..., Any]) -> Any:
     return dispatcher
 
 
-class Compiled:
-    """A function with one signature, which is compiled or loaded on its first call.
+def _mark(function: Any) -> str:
+    """Give a function a fingerprint of its file, and of what that file imports by name.
 
-    numba can cache a function that takes another only if given its signature, and would then
-    compile it on import. This puts that off.
+    numba's cache notices changes to a function's own file only, but compiled code also holds the
+    functions, numbers and records that it takes from other files.
     """
-
-    def __init__(self, function: Callable[..., Any], signature: Any) -> None:
-        self._function, self._signature = function, signature
-        functools.update_wrapper(self, function)
-
-    @functools.cached_property
-    def dispatcher(self) -> Any:
-        dispatcher = jit(self._function)
-        if dispatcher is not self._function:
-            dispatcher.compile(self._signature)
-            dispatcher.disable_compile()
-        return dispatcher
-
-    def __call__(self, *arguments: Any) -> Any:
-        return self.dispatcher(*(a.dispatcher if isinstance(a, Compiled) else a for a in arguments))
-
-    def __reduce__(self) -> str:
-        return self._function.__name__  # by name, so that a worker process uses the cache
+    parts = [function.__name__]
+    for file in (function.__code__.co_filename, __file__, records.__file__):
+        parts += linecache.getlines(file)
+    for name, value in sorted(function.__globals__.items()):
+        if isinstance(value, int | float):
+            parts.append(f"{name}={value}")
+        elif records.is_record(value):
+            parts.append(_fields(value))
+        elif callable(value):
+            parts.append(getattr(value, "__dict__", {}).get("fingerprint", ""))
+    function.fingerprint = hashlib.sha256("".join(parts).encode()).hexdigest()[:10]
+    return function.fingerprint
 
 
-def compiled(signature: Any) -> Callable[[Callable[..., Any]], Compiled]:
-    """Decorate a function that is passed to a compiled function, or that takes one."""
-    return lambda function: Compiled(function, signature)
+def _fields(record: Any) -> str:
+    return ", ".join(
+        f"{name}: {_fields(hint) if records.is_record(hint) else hint}"
+        for name, hint in record.__annotations__.items()
+    )

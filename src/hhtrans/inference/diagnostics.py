@@ -34,12 +34,14 @@ def _normal_scores(draws: np.ndarray) -> np.ndarray:
 def convergence_warnings(names: list[str], ess: np.ndarray, r_hat: np.ndarray) -> list[str]:
     """What is wrong with the chains, in plain words."""
     messages = []
-    if apart := [f"{n} ({r:.2f})" for n, r in zip(names, r_hat, strict=True) if not r <= _R_HAT]:
+    apart = [f"{n} ({r:.2f})" for n, r in zip(names, r_hat, strict=True) if not r <= _R_HAT]
+    few = [f"{n} ({e:.0f})" for n, e in zip(names, ess, strict=True) if not e >= _ESS]
+    if apart:
         messages.append(
             f"The chains disagree: R-hat is above {_R_HAT} for {listed(apart)}. Do not rely on "
             "this fit yet. Raise draws; if that fails, simplify the model or tighten its priors."
         )
-    if few := [f"{n} ({e:.0f})" for n, e in zip(names, ess, strict=True) if not e >= _ESS]:
+    if few:
         messages.append(
             f"The effective sample size is under {_ESS} for {listed(few)}, so the intervals "
             "would change from one seed to the next. Raise draws."

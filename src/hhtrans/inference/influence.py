@@ -4,10 +4,9 @@ Each check reads the draws in the coordinates on which the priors are independen
 """
 
 import numpy as np
-from scipy.special import log_expit
 
 from ..errors import listed
-from .space import Space, unconstrain
+from .space import LARGEST_LOG, Range, Space
 
 _UNMOVED = 0.85  # of a prior, inside the posterior's 95% interval; with no data it would be 0.95
 _PULL = 1.0  # posterior sds that a mean moves, for each unit of the prior's weight
@@ -15,13 +14,12 @@ _EDGE, _PILED = 0.05, 0.02  # the outer share of a prior's range, and too many d
 _MOST_DRAWS = 2000
 
 
-def prior_warnings(space: Space, thetas: np.ndarray, ranges: np.ndarray) -> list[str]:
-    """What the priors decided. `ranges` has each free parameter's own lower and upper limit."""
+def prior_warnings(space: Space, thetas: np.ndarray) -> list[str]:
+    """What the priors decided."""
     draws = space.coordinates(thetas[:: max(len(thetas) // _MOST_DRAWS, 1)])
     names = np.array(space.names)
-    bounds = space.frame[:, 1:3]
     unmoved = _prior_shares(space, draws) > _UNMOVED
-    pulled = (_pulls(space, draws, ranges) > _PULL) & ~unmoved
+    pulled = (_pulls(space, draws) > _PULL) & ~unmoved
     messages = []
     if unmoved.any():
         messages.append(
@@ -35,8 +33,9 @@ def prior_warnings(space: Space, thetas: np.ndarray, ranges: np.ndarray) -> list
             "they conflict with a prior. Compare with maximize(), and with other priors."
         )
     for j in np.flatnonzero(~unmoved):
-        for bound in bounds[j][bounds[j] != ranges[j]]:
-            if _piled(draws[:, j], bound, *bounds[j]):
+        parameter, (lower, upper, _) = space.free[j].parameter, space.free[j].range
+        for bound, own_limit in [(lower, parameter.lower), (upper, parameter.upper)]:
+            if bound != own_limit and _piled(draws[:, j], bound, lower, upper):
                 messages.append(
                     f"The posterior of {names[j]} runs into its prior's bound at {bound:g}, so "
                     "that bound decides the result. Widen the prior, or use the default."
@@ -48,13 +47,13 @@ def _prior_shares(space: Space, draws: np.ndarray) -> np.ndarray:
     """How much of each prior lies within the posterior's central 95%."""
     intervals = np.quantile(draws, [0.025, 0.975], axis=0).T
     shares = []
-    for prior, interval, bounds in zip(space.priors, intervals, space.frame[:, 1:3], strict=True):
-        lower, upper, first, last = prior.cdf([*interval, *bounds])
+    for c, interval in zip(space.free, intervals, strict=True):
+        lower, upper, first, last = c.prior.cdf([*interval, c.range.lower, c.range.upper])
         shares.append((upper - lower) / (last - first))
     return np.array(shares)
 
 
-def _pulls(space: Space, draws: np.ndarray, ranges: np.ndarray) -> np.ndarray:
+def _pulls(space: Space, draws: np.ndarray) -> np.ndarray:
     """How fast each mean moves as the priors are raised to a power (Kallioinen et al. 2024).
 
     That derivative is the posterior covariance with the log prior, and is given in sds. Rates and
@@ -62,12 +61,13 @@ def _pulls(space: Space, draws: np.ndarray, ranges: np.ndarray) -> np.ndarray:
     prior pulls like one extra case.
     """
     scaled, density = np.empty_like(draws), np.zeros(len(draws))
-    for j, (prior, (lower, upper)) in enumerate(zip(space.priors, ranges, strict=True)):
-        density += np.clip(prior.logpdf(draws[:, j]), -1e9, 1e9)
-        scaled[:, j] = unconstrain(draws[:, j], lower, upper, 1.0)
-        if np.isfinite(lower):
-            scaled[:, j] = z = np.clip(scaled[:, j], -700, 700)
-            density += log_expit(z) + log_expit(-z) if np.isfinite(upper) else z
+    for j, c in enumerate(space.free):
+        whole = Range(c.parameter.lower, c.parameter.upper)
+        density += np.clip(c.prior.logpdf(draws[:, j]), -1e9, 1e9)
+        scaled[:, j] = whole.unconstrain(draws[:, j])
+        if np.isfinite(whole.lower):
+            scaled[:, j] = np.clip(scaled[:, j], -LARGEST_LOG, LARGEST_LOG)
+            density += whole.log_slope(scaled[:, j])
     covariance = (density - density.mean()) @ (scaled - scaled.mean(axis=0)) / len(draws)
     return np.abs(covariance) / np.maximum(scaled.std(axis=0), 1e-300)
 

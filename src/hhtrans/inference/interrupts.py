@@ -9,16 +9,17 @@ import math
 import threading
 import time
 from collections.abc import Callable, Sequence
+from typing import Annotated
 
 import numpy as np
 from numba import types
 
-STOP = types.boolean[::1]  # the flag: one element
+Stop = Annotated[np.ndarray, types.boolean[::1]]  # the flag: one element
 _POLL_SECONDS = 0.1  # on Windows, a wait with no end cannot be interrupted
 _GRACE_SECONDS = 0.5
 _BRIEF_STEPS = 1e7  # about a tenth of a second
 
-type Task[T] = Callable[[np.ndarray], T]
+type Task[T] = Callable[[Stop], T]
 
 
 def interruptible[T](task: Task[T], steps: float = math.inf) -> T:

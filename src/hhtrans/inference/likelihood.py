@@ -1,65 +1,91 @@
-"""The contract between a model and the engine: a compiled kernel, and the arrays that it reads.
+"""The contract between a model and the engine: a kernel, and the record that it reads.
 
-A kernel is ``kernel(theta, ints, reals, out)``. It adds each of its log-likelihood terms to one
-cell of ``out``. A model that sends every term to cell 0 gets the total; one that sends each to
-its household's cell gets the pointwise values, from the same code.
+A kernel is ``kernel(theta, data, out)``, where `data` is a record of the model's own design. It
+adds each of its log-likelihood terms to one cell of `out`. A model that sends every term to cell 0
+gets the total; one that sends each to its household's cell gets the pointwise values, from the
+same code. Chains share one record, so a kernel must not write to it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from types import FunctionType
+from typing import Annotated, Any
 
 import numpy as np
 from numba import types
 
-from .compiling import Compiled, compiled
-from .interrupts import STOP, interruptible
+from .compiling import Compiled, step
+from .interrupts import Stop, interruptible
+from .records import Packed, Reals, RealTable, annotations, is_record, numba_type, pack, unpack
 
-_SLOTS = 6
-VECTOR, MATRIX = types.float64[::1], types.float64[:, ::1]
-INTS, REALS = types.UniTuple(types.int64[:, ::1], _SLOTS), types.UniTuple(MATRIX, _SLOTS)
-KERNEL = types.void(VECTOR, INTS, REALS, VECTOR)
-GENERATOR = types.NumPyRandomGeneratorType("NumPyRandomGeneratorType")
-LIKELIHOOD = (types.FunctionType(KERNEL), INTS, REALS)
+# A kernel as the engine's compiled loops see it, which is the same for every model.
+KernelCall = Annotated[
+    Callable[[Reals, Packed, Reals], None],
+    types.FunctionType(types.void(*map(numba_type, (Reals, Packed, Reals)))),
+]
+
+# What `_entry` calls and unpacks. Each kernel has a copy of `_entry` with its own two.
+_body: Any = None
+_record: Any = None
 
 
-def _pack(arrays: Sequence[Any], dtype: type) -> tuple[np.ndarray, ...]:
-    padded = [*arrays, *[[]] * (_SLOTS - len(arrays))]
-    return tuple(np.array(array, dtype=dtype, order="C", ndmin=2) for array in padded)
+def _entry(theta: Reals, packed: Packed, out: Reals) -> None:
+    _body(theta, unpack(packed, _record), out)
 
 
-@compiled(types.void(*LIKELIHOOD, MATRIX, MATRIX, STOP))
-def _evaluate(
-    kernel: Any, ints: Any, reals: Any, thetas: np.ndarray, out: np.ndarray, stop: np.ndarray
-) -> None:
-    for i in range(len(thetas)):
-        if stop[0]:
-            return
-        kernel(thetas[i], ints, reals, out[i])
+class Kernel:
+    """Decorate a log-likelihood. Its second argument's annotation names the record that it reads.
+
+    ``kernel.function`` is the undecorated function, which Python can run line by line.
+    """
+
+    def __init__(self, function: Callable[[Reals, Any, Reals], None]) -> None:
+        hints = [hint for hint in annotations(function).values() if is_record(hint)]
+        if len(hints) != 1:
+            raise TypeError("Annotate a kernel's second argument with its NamedTuple class.")
+        self.function, self.record = function, hints[0]
+        own = {"_body": step(function, makes_arrays=True), "_record": self.record, "unpack": unpack}
+        entry = FunctionType(_entry.__code__, own | {"__name__": __name__}, function.__name__)
+        entry.__annotations__ = _entry.__annotations__
+        self.call = Compiled(entry)
+        self.__module__, self.__doc__ = function.__module__, function.__doc__
+
+    def __reduce__(self) -> str:
+        return self.function.__name__  # by name, so that a worker process uses the cache
 
 
 class Likelihood:
-    """A kernel with its data. Each array becomes a matrix; a vector becomes its only row.
+    """A kernel with a copy of its data.
 
-    `steps` is the rough cost of one evaluation: one for each number in the data, and any `extra`.
+    `cost` is that of one evaluation, in rough steps of arithmetic: one for each number in the
+    data, and any `extra_cost`.
     """
 
-    def __init__(
-        self, kernel: Compiled, ints: Sequence[Any], reals: Sequence[Any], extra: float = 0
-    ) -> None:
-        self.kernel, self.ints, self.reals = kernel, _pack(ints, np.int64), _pack(reals, np.float64)
-        self.steps = sum(array.size for array in self.ints + self.reals) + extra
-
-    @property
-    def arguments(self) -> tuple[Any, ...]:
-        return self.kernel, self.ints, self.reals
+    def __init__(self, kernel: Kernel, data: tuple, extra_cost: float = 0) -> None:
+        if type(data) is not kernel.record:
+            raise TypeError(
+                f"This kernel reads {kernel.record.__name__}, not {type(data).__name__}."
+            )
+        self.kernel, self.packed = kernel, pack(data)
+        self.cost = self.packed.size + extra_cost
 
     def terms(self, thetas: np.ndarray, cells: int) -> np.ndarray:
         """The log-likelihood in each cell (columns) at each parameter vector (rows)."""
         thetas = np.array(thetas, dtype=float, order="C", ndmin=2)
         out = np.zeros((len(thetas), cells))
-        interruptible(partial(_evaluate, *self.arguments, thetas, out), len(thetas) * self.steps)
+        task = partial(_evaluate, self.kernel.call, self.packed, thetas, out)
+        interruptible(task, len(thetas) * self.cost)
         return out
 
     def __call__(self, theta: np.ndarray) -> float:
         return float(self.terms(theta, 1)[0, 0])
+
+
+@Compiled
+def _evaluate(
+    kernel: KernelCall, data: Packed, thetas: RealTable, out: RealTable, stop: Stop
+) -> None:
+    for i in range(len(thetas)):
+        if stop[0]:
+            return
+        kernel(thetas[i], data, out[i])

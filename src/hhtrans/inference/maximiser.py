@@ -1,133 +1,202 @@
-"""The maximiser, and intervals that stay inside each parameter's range."""
+"""A maximum of the likelihood, with intervals that stay inside each parameter's range."""
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import optimize
 from scipy.special import ndtri
 
 from .likelihood import Likelihood
-from .sampler import climb, find_mode
-from .space import Space, constrain
+from .newton import climb, find_mode
+from .result import INTERVAL, Derived, Estimates, Result
+from .space import Space
 
 Z95 = float(ndtri(0.975))
 _DROP = Z95**2 / 2  # the fall in log-likelihood at the end of a 95% profile interval
 _FAR = 25.0  # on the unconstrained scale, as good as the bound
 _AT_BOUND = 5.0  # a search that is heading for a bound does not stop short of this
 _WEAK = 1.0  # a standard error on that scale past which a Wald interval is not trusted
+_DOWN, _UP = -1, 1
 
 
-class Optimum:
-    """The maximum of a likelihood, on the unconstrained scale.
+class _Profile(NamedTuple):
+    """The highest log-likelihood with one coordinate held, and the point that gives it."""
 
-    Intervals are Wald's on that scale. For a parameter that the data barely determine, or whose
-    maximum is on a bound, they come from the profile likelihood.
+    height: float
+    z: np.ndarray
+
+
+class _End(NamedTuple):
+    """One end of a profile interval, which is infinite if it is open, and the point reached."""
+
+    limit: float
+    z: np.ndarray
+
+
+class Maximum(Result):
+    """The maximum of a likelihood, at the point `z` of the unconstrained scale.
+
+    Intervals are Wald's on that scale. For a `weak` parameter, which the data barely determine or
+    whose maximum is on a bound, they come from the profile likelihood.
     """
 
     def __init__(self, likelihood: Likelihood, space: Space) -> None:
         self.likelihood, self.space = likelihood, space
-        self.z, information, self.value, promise = find_mode(likelihood, space)
-        self.converged = promise < 1e-4
+        peak = find_mode(likelihood, space)
+        self.z, self.height, self.settled = peak.z, peak.height, peak.settled
+        self.theta = space.theta(self.z)
+        information = peak.information
         if not np.isfinite(information).all():
             information = np.zeros_like(information)
         curvatures, axes = np.linalg.eigh(information)
         self.covariance = axes / np.maximum(curvatures, 1e-6) @ axes.T
         self.weak = np.sqrt(np.diag(self.covariance)) > _WEAK
-        self.theta = space.theta(self.z)
-        self._ends: dict[tuple[int, int], tuple[float, np.ndarray]] = {}
+        self._errors = "the Hessian"
+        self._ends: dict[tuple[int, int], _End] = {}
 
     @cached_property
     def open(self) -> np.ndarray:
         """Whether the likelihood stays at its maximum towards each lower and upper bound."""
         flat = np.zeros((len(self.z), 2), dtype=bool)
         for j in np.flatnonzero(self.weak).tolist():
-            for column, side in enumerate((-1, 1)):
+            for column, side in enumerate((_DOWN, _UP)):
                 far = self.z[j] + 3 * side if side * self.z[j] > -3 else 0.0
-                flat[j, column] = self._profile(j, far, self.z)[0] > self.value - 1e-4
+                flat[j, column] = self._profile(j, far, self.z).height > self.height - 1e-4
         return flat
 
-    @property
-    def undetermined(self) -> np.ndarray:
-        """Which coordinates have no one best value: they reach both bounds, or lie on a ridge."""
-        ridge = self.open & (self.z[:, None] * [-1, 1] < _AT_BOUND)
-        return self.open.all(axis=1) | ridge.any(axis=1)
+    def open_ends(self, name: str) -> tuple[bool, bool]:
+        """A parameter's row of `open`: below, then above. Neither, if the parameter is fixed."""
+        if name not in self.space.names:
+            return False, False
+        below, above = self.open[self.space.names.index(name)]
+        return below, above
 
-    def use_covariance(self, covariance: np.ndarray) -> None:
+    def use_covariance(self, covariance: np.ndarray, source: str) -> None:
         """Replace the Hessian's covariance, as by a sandwich, wherever the maximum is interior."""
-        self.weak = self.open.any(axis=1)
+        self.weak, self._errors = self.open.any(axis=1), source
         inside = np.ix_(~self.weak, ~self.weak)
         self.covariance[inside] = covariance[inside]
 
-    def estimate(self, j: int) -> tuple[float, float]:
-        """A coordinate's estimate and standard error. One on a bound has no standard error."""
-        lower, upper, unit = self.space.frame[j, 1:4]
-        if self.open[j].any():
-            return np.nan if self.undetermined[j] else lower if self.open[j, 0] else upper, np.nan
-        below, at, above = constrain(self.z[j] + np.array([-1e-5, 0, 1e-5]), lower, upper, unit)
-        return at, (above - below) / 2e-5 * np.sqrt(self.covariance[j, j])
+    def thetas(self, count: int | None = None) -> np.ndarray:
+        return np.tile(self.theta, (count or 1, 1))
 
-    def interval(self, j: int) -> np.ndarray:
-        """A coordinate's 95% interval."""
-        if self.weak[j]:
-            ends = np.array([self._end(j, -1)[0], self._end(j, 1)[0]])
-        else:
-            ends = self.z[j] + np.array([-Z95, Z95]) * np.sqrt(self.covariance[j, j])
-        return constrain(ends, *self.space.frame[j, 1:4])
+    def summary(self) -> pd.DataFrame:
+        return pd.DataFrame(np.column_stack(self._estimates), self.space.names, [*INTERVAL, "se"])
 
-    @cached_property
-    def table(self) -> np.ndarray:
-        """Estimate, 95% interval and standard error (columns) for each free parameter."""
-        space = self.space
-        table = np.empty((len(self.z), 4))
-        for j in range(len(self.z)):
-            table[j, [0, 3]], table[j, 1:3] = self.estimate(j), self.interval(j)
-        if not space.mixed.any():
-            return table
-        places = space.places[space.mixed]
-        mixed = self.derive(lambda thetas: thetas[:, places])
-        logged = space.logged[places]
-        with np.errstate(over="ignore", invalid="ignore"):
-            mixed[logged, :3] = np.exp(mixed[logged, :3])
-            mixed[logged, 3] *= mixed[logged, 0]
-        # A parameter goes to a bound with its own coordinate, whatever else is mixed into it.
-        below, above = self.open[space.mixed].T
-        bounded = np.column_stack([below | above, below, above, below | above])
-        table[space.mixed] = np.where(bounded, table[space.mixed], mixed)
-        return table
+    def derive(self, function: Derived) -> Estimates:
+        """By the delta method.
 
-    def derive(self, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        """Estimate, 95% interval and standard error (columns) for each output of a function.
-
-        It maps rows of theta to rows of outputs. The interval is the delta method's or, for an
-        output that leans on a weak parameter, its range over the likelihood region.
+        The interval of an output that leans on a weak parameter is instead its range over the
+        likelihood region.
         """
         d = len(self.z)
         steps = 1e-4 * np.vstack([np.zeros(d), np.eye(d), -np.eye(d)])
         values = function(self.space.theta(self.z + steps))
         slopes = (values[1 : d + 1] - values[d + 1 :]) / 2e-4
         se = np.sqrt(np.maximum(np.einsum("ik,ij,jk->k", slopes, self.covariance, slopes), 0))
-        table = np.column_stack([values[0], values[0] - Z95 * se, values[0] + Z95 * se, se])
+        found = Estimates(values[0].astype(float), values[0] - Z95 * se, values[0] + Z95 * se, se)
         if not self.weak.any():
-            return table
-        ends = np.array(
-            [self._end(j, s)[1] for j in np.flatnonzero(self.weak).tolist() for s in (-1, 1)]
-        )
+            return found
+        weak = np.flatnonzero(self.weak).tolist()
+        ends = np.array([self._end(j, side).z for j in weak for side in (_DOWN, _UP)])
         reached = function(self.space.theta(ends))
         leaning = np.abs(slopes[self.weak]).T @ np.sqrt(np.diag(self.covariance))[self.weak]
-        for k in np.flatnonzero(leaning > 0.1 * se):
-            for column, side in [(1, -1), (2, 1)]:
-                table[k, column] = side * self._highest(
-                    lambda z, k=k, side=side: side * function(self.space.theta(z[None]))[0, k],
-                    ends[np.argmax(side * reached[:, k])],
-                )
-        return table
 
-    def _highest(self, function: Callable[..., float], start: np.ndarray) -> float:
+        def furthest(output: int, side: int) -> float:
+            def outwards(z: np.ndarray) -> float:
+                return side * function(self.space.theta(z[None]))[0, output]
+
+            return side * self._highest(outwards, ends[np.argmax(side * reached[:, output])])
+
+        for output in np.flatnonzero(leaning > 0.1 * se).tolist():
+            found.lower[output] = furthest(output, _DOWN)
+            found.upper[output] = furthest(output, _UP)
+        return found
+
+    def cautions(self) -> list[str]:
+        messages = []
+        if not self.settled:
+            messages.append(
+                "The search for the maximum did not settle, so do not rely on this fit. "
+                "Simplify the model or use sample()."
+            )
+        for j, name in enumerate(self.space.names):
+            if self.open[j].all():
+                messages.append(f"The data say nothing about {name}, so it has no estimate.")
+            elif self._undetermined[j]:
+                messages.append(
+                    f"The data cannot separate {name} from the other parameters, so it has no "
+                    "estimate. Its interval is from the profile likelihood."
+                )
+            elif self.open[j].any():
+                messages.append(
+                    f"The estimate of {name} is on the boundary, {self._bound(j):g}. It has no "
+                    "standard error; its interval is one-sided, from the profile likelihood."
+                )
+        return messages
+
+    def method(self) -> str:
+        wald = (
+            f"We maximised the likelihood, and report 95% Wald intervals from {self._errors}, "
+            "computed on a scale without bounds"
+        )
+        if not self.weak.any():
+            return f"{wald}."
+        weak = ", ".join(np.array(self.space.names)[self.weak])
+        return f"{wald}; for {weak} we report profile-likelihood intervals."
+
+    @cached_property
+    def _estimates(self) -> Estimates:
+        """Of the free parameters. One that is its own coordinate has that coordinate's."""
+        space = self.space
+        found = Estimates(*np.array([self._coordinate(j) for j in range(len(self.z))]).T)
+        if not space.mixed.any():
+            return found
+        places = space.places[space.mixed]
+        mixed, logged = self.derive(lambda thetas: thetas[:, places]), space.logged[places]
+        with np.errstate(over="ignore", invalid="ignore"):
+            for values in (mixed.estimate, mixed.lower, mixed.upper):
+                values[logged] = np.exp(values[logged])
+            mixed.spread[logged] *= mixed.estimate[logged]
+        # A parameter goes to a bound with its own coordinate, whatever else is mixed into it.
+        below, above = self.open[space.mixed].T
+        bounded = Estimates(below | above, below, above, below | above)
+        for own, derived, keep in zip(found, mixed, bounded, strict=True):
+            own[space.mixed] = np.where(keep, own[space.mixed], derived)
+        return found
+
+    @property
+    def _undetermined(self) -> np.ndarray:
+        """Which coordinates have no one best value: they reach both bounds, or lie on a ridge."""
+        ridge = self.open & (self.z[:, None] * [_DOWN, _UP] < _AT_BOUND)
+        return self.open.all(axis=1) | ridge.any(axis=1)
+
+    def _bound(self, j: int) -> float:
+        """The bound towards which a coordinate is open."""
+        within = self.space.free[j].range
+        return within.lower if self.open[j, 0] else within.upper
+
+    def _coordinate(self, j: int) -> list[float]:
+        """A coordinate's fields of `Estimates`. One on a bound has no standard error."""
+        within, sd = self.space.free[j].range, np.sqrt(self.covariance[j, j])
+        if self.weak[j]:
+            ends = np.array([self._end(j, _DOWN).limit, self._end(j, _UP).limit])
+        else:
+            ends = self.z[j] + np.array([-Z95, Z95]) * sd
+        lower, upper = within.constrain(ends)
+        if self.open[j].any():
+            return [np.nan if self._undetermined[j] else self._bound(j), lower, upper, np.nan]
+        below, at, above = within.constrain(self.z[j] + np.array([-1e-5, 0, 1e-5]))
+        return [at, lower, upper, (above - below) / 2e-5 * sd]
+
+    def _highest(self, function: Callable[[np.ndarray], float], start: np.ndarray) -> float:
         """The function's maximum over the points within `_DROP` of the likelihood's."""
 
         def slack(z: np.ndarray) -> float:
-            return max(self.likelihood(self.space.theta(z)) - self.value + _DROP, -1e6)
+            return max(self.likelihood(self.space.theta(z)) - self.height + _DROP, -1e6)
 
         found = optimize.minimize(
             lambda z: -function(z),
@@ -139,31 +208,33 @@ class Optimum:
         )
         return max(function(start), -found.fun if slack(found.x) > -1e-3 else -np.inf)
 
-    def _profile(self, j: int, at: float, near: np.ndarray) -> tuple[float, np.ndarray]:
-        """The maximum with one parameter held, and where it is."""
+    def _profile(self, j: int, at: float, near: np.ndarray) -> _Profile:
         held = self.space.holding(j, at)
         starts = [np.delete(near, j)]
         if np.any(np.abs(starts[0]) > 9):  # a parameter left on its bound has no slope to follow
             starts.append(held.start)
-        heights = [climb(self.likelihood, held, z)[1] for z in starts]
-        return max(heights), np.insert(starts[int(np.argmax(heights))], j, at)
+        peaks = [climb(self.likelihood, held, start) for start in starts]
+        best = max(peaks, key=lambda peak: peak.height)
+        return _Profile(best.height, np.insert(best.z, j, at))
 
-    def _end(self, j: int, side: int) -> tuple[float, np.ndarray]:
-        """One end of a profile interval (infinite if it is open), and the point reached there."""
+    def _end(self, j: int, side: int) -> _End:
         if (j, side) not in self._ends:
-            inner, stride, floor = self.z, 1.0, self.value - _DROP
-            while True:
-                at = inner[j] + side * stride
-                height, outer = self._profile(j, at, inner)
-                if height < floor:
-                    end = optimize.brentq(
-                        lambda x, near: max(self._profile(j, x, near)[0] - floor, -1e6),
-                        inner[j], at, args=(inner,), xtol=1e-5,
-                    )  # fmt: skip
-                    self._ends[j, side] = end, self._profile(j, end, inner)[1]
-                    break
-                if side * at > _FAR:
-                    self._ends[j, side] = side * np.inf, outer
-                    break
-                inner, stride = outer, min(2 * stride, 4.0)
+            self._ends[j, side] = self._find_end(j, side)
         return self._ends[j, side]
+
+    def _find_end(self, j: int, side: int) -> _End:
+        """Stride outwards until the profile falls by `_DROP`, then find where it does."""
+        inner, stride, floor = self.z, 1.0, self.height - _DROP
+
+        def above_floor(at: float) -> float:
+            return max(self._profile(j, at, inner).height - floor, -1e6)
+
+        while True:
+            at = inner[j] + side * stride
+            outer = self._profile(j, at, inner)
+            if outer.height < floor:
+                limit = optimize.brentq(above_floor, inner[j], at, xtol=1e-5)
+                return _End(limit, self._profile(j, limit, inner).z)
+            if side * at > _FAR:
+                return _End(side * np.inf, outer.z)
+            inner, stride = outer.z, min(2 * stride, 4.0)

@@ -1,15 +1,19 @@
 """Parameters, their priors, and the unconstrained scale that both engines work on."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit, log_expit, logit
 
 from ..errors import StudyError
+from .density import Coordinates, Mixing, PriorTables, SpaceData
+from .records import Packed, pack
 
+LARGEST_LOG = 700.0  # of a number that a float can hold
 _KNOTS = 2049
 _REACH = 30.0  # on a log or logit scale; further out, a float cannot tell x from its bound
 
@@ -33,23 +37,58 @@ class Parameter:
     logged: bool = False
 
 
-def constrain(z: Any, lower: float, upper: float, unit: float) -> Any:
-    """From the real line to a parameter's range. `kernels.place` is the compiled twin."""
-    if np.isfinite(lower) and np.isfinite(upper):
-        return lower + (upper - lower) * expit(z)
-    if np.isfinite(lower):
-        return lower + np.exp(z)
-    return upper - np.exp(-z) if np.isfinite(upper) else z * unit
+class Range(NamedTuple):
+    """The values that a coordinate may take. `unit` matters only if there is no bound."""
 
+    lower: float
+    upper: float
+    unit: float = 1.0
 
-def unconstrain(x: Any, lower: float, upper: float, unit: float) -> Any:
-    """The inverse of `constrain`."""
-    with np.errstate(divide="ignore", invalid="ignore"):
+    def constrain(self, z: Any) -> Any:
+        """From the real line to this range. `density.move_to` is the compiled twin."""
+        lower, upper, unit = self
         if np.isfinite(lower) and np.isfinite(upper):
-            return logit((x - lower) / (upper - lower))
+            return lower + (upper - lower) * expit(z)
         if np.isfinite(lower):
-            return np.log(x - lower)
-        return -np.log(upper - x) if np.isfinite(upper) else x / unit
+            return lower + np.exp(z)
+        return upper - np.exp(-z) if np.isfinite(upper) else z * unit
+
+    def unconstrain(self, x: Any) -> Any:
+        """The inverse of `constrain`."""
+        lower, upper, unit = self
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if np.isfinite(lower) and np.isfinite(upper):
+                return logit((x - lower) / (upper - lower))
+            if np.isfinite(lower):
+                return np.log(x - lower)
+            return -np.log(upper - x) if np.isfinite(upper) else x / unit
+
+    def log_slope(self, z: np.ndarray) -> np.ndarray:
+        """The logarithm of `constrain`'s derivative, up to a constant."""
+        if np.isfinite(self.lower) and np.isfinite(self.upper):
+            return log_expit(z) + log_expit(-z)
+        if np.isfinite(self.lower):
+            return z
+        return -z if np.isfinite(self.upper) else np.zeros_like(z)
+
+
+class PriorTable(NamedTuple):
+    """One coordinate's part of `density.PriorTables`."""
+
+    centre: float
+    spread: float
+    first: float
+    gap: float
+    log_density: np.ndarray
+
+
+class Coordinate(NamedTuple):
+    """A free coordinate, named for the parameter whose place it has. A maximum's has no prior."""
+
+    parameter: Parameter
+    place: int
+    range: Range
+    prior: Any = None
 
 
 @functools.lru_cache(maxsize=256)
@@ -60,35 +99,32 @@ def support(prior: Any) -> tuple[float, float]:
 
 
 @functools.lru_cache(maxsize=256)
-def _tabulate(prior: Any, lower: float, upper: float, unit: float) -> tuple[tuple, np.ndarray]:
+def _tabulate(prior: Any, within: Range) -> PriorTable:
     """A prior's log density on the unconstrained scale, at knots that thin out in the tails.
 
     Compiled code cannot call SciPy, and a table serves every distribution alike. Cubic
     interpolation is good to 1e-6 in the log density of a smooth prior.
     """
-    ends = prior.cdf([lower, upper])
+    ends = prior.cdf([within.lower, within.upper])
     quartiles = prior.ppf(ends[0] + (ends[1] - ends[0]) * np.array([0.25, 0.5, 0.75]))
-    z = unconstrain(quartiles, lower, upper, unit)
-    bounds = int(np.isfinite(lower)) + int(np.isfinite(upper))
-    z = np.clip(z, 1 - _REACH, _REACH - 1) if bounds else z
+    z = within.unconstrain(quartiles)
+    bounded = np.isfinite(within.lower) or np.isfinite(within.upper)
+    z = np.clip(z, 1 - _REACH, _REACH - 1) if bounded else z
     centre, spread = z[1], (z[2] - z[0]) / 2 or 1.0
-    span = np.array([-_REACH - centre, _REACH - centre]) / spread if bounds else [-1e4, 1e4]
+    span = np.array([-_REACH - centre, _REACH - centre]) / spread if bounded else [-1e4, 1e4]
     first, last = np.arcsinh(span)
     for _ in range(2):  # the second pass leaves out tails where the density underflows
         u = np.linspace(first, last, _KNOTS)
         z = centre + spread * np.sinh(u)
-        slope = (
-            log_expit(z) + log_expit(-z) if bounds == 2 else z * bounds * (-1) ** np.isinf(lower)
-        )
         with np.errstate(all="ignore"):
-            density = prior.logpdf(constrain(z, lower, upper, unit)) + slope
+            density = prior.logpdf(within.constrain(z)) + within.log_slope(z)
         usable = np.flatnonzero(np.isfinite(density) & (density > -1e9))
         if len(usable) < 4 or np.any(np.diff(usable) > 1):
             raise StudyError("A prior must have a positive density on one unbroken interval.")
         if len(usable) == _KNOTS:
             break
         first, last = u[usable[[0, -1]]]
-    return (centre, spread, u[0], u[1] - u[0]), density
+    return PriorTable(centre, spread, u[0], u[1] - u[0], density)
 
 
 def to_theta(values: np.ndarray, logged: np.ndarray) -> np.ndarray:
@@ -101,21 +137,17 @@ def to_theta(values: np.ndarray, logged: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Space:
-    """The free parameters, as the arrays that compiled code reads.
+    """The free parameters, and the way from a point z of the unconstrained scale to theta.
 
-    A point z becomes theta in two steps. Each of its elements gives one *coordinate*, which has a
-    range and a prior of its own. Theta is then `mix` times the coordinates. So a coordinate can
-    be a rate at the covariates' means, while theta has the rate where they are zero.
+    That takes two steps. Each element of z gives one *coordinate*, which has a range and a prior
+    of its own. Theta is then `mix` times the coordinates. So a coordinate can be a rate at the
+    covariates' means, while theta has the rate where they are zero.
 
-    `frame` has a row for each free coordinate: its place, its lower and upper bounds, its unit,
-    the four numbers that locate its knots in `table`, and whether it is logged. With no priors,
-    `table` has no columns. `base` has every coordinate, at its fixed or its starting value.
+    `base` has every coordinate, at its fixed or its starting value, and `logged` says which of
+    those are logarithms.
     """
 
-    names: list[str]
-    priors: list[Any]
-    frame: np.ndarray
-    table: np.ndarray
+    free: list[Coordinate]
     base: np.ndarray
     mix: np.ndarray
     logged: np.ndarray
@@ -124,43 +156,63 @@ class Space:
     def of(
         cls,
         parameters: list[Parameter],
-        fixed: dict[str, float],
-        priors: dict[str, Any] | None,
+        fixed: Mapping[str, float],
+        priors: Mapping[str, Any] | None,
         mix: np.ndarray | None = None,
     ) -> "Space":
         """The space of a posterior or, with no priors, of a maximum."""
-        free = [(i, p) for i, p in enumerate(parameters) if p.name not in fixed]
+        base = np.array([fixed.get(p.name, p.start) for p in parameters], dtype=float)
+        free = []
+        for place, p in enumerate(parameters):
+            if p.name in fixed:
+                continue
+            prior = priors[p.name] if priors else None
+            lower, upper = support(prior) if priors else p.search
+            within = Range(float(max(lower, p.lower)), float(min(upper, p.upper)), p.unit)
+            middle = _tabulate(prior, within).centre if priors else 0.0
+            if not within.lower < base[place] < within.upper:
+                base[place] = within.constrain(middle)
+            free.append(Coordinate(p, place, within, prior))
         if not free:
             raise StudyError("Every parameter is fixed, so there is nothing to estimate.")
-        frame, table = np.zeros((len(free), 9)), np.zeros((len(free), _KNOTS if priors else 0))
-        base = np.array([fixed.get(p.name, p.start) for p in parameters], dtype=float)
-        for row, (i, p) in enumerate(free):
-            lower, upper = support(priors[p.name]) if priors else p.search
-            lower, upper = max(lower, p.lower), min(upper, p.upper)
-            frame[row, :4], frame[row, 8] = (i, lower, upper, p.unit), p.logged
-            if priors:
-                frame[row, 4:8], table[row] = _tabulate(priors[p.name], lower, upper, p.unit)
-            if not lower < base[i] < upper:
-                base[i] = constrain(frame[row, 4], lower, upper, p.unit)
-        names = [p.name for _, p in free]
         logged = np.array([p.logged for p in parameters])
-        return cls(
-            names,
-            [priors[name] for name in names] if priors else [],
-            frame,
-            table,
-            to_theta(base, logged),
-            np.eye(len(base)) if mix is None else np.ascontiguousarray(mix),
-            logged,
+        return cls(free, to_theta(base, logged), np.eye(len(base)) if mix is None else mix, logged)
+
+    @cached_property
+    def packed(self) -> Packed:
+        """This space as compiled code takes it."""
+        free = Coordinates(
+            place=self.places,
+            lower=np.array([c.range.lower for c in self.free]),
+            upper=np.array([c.range.upper for c in self.free]),
+            unit=np.array([c.range.unit for c in self.free]),
+            logged=self.logged[self.places],
         )
+        tables = [_tabulate(c.prior, c.range) for c in self.free if c.prior is not None]
+        priors = PriorTables(
+            centre=np.array([table.centre for table in tables]),
+            spread=np.array([table.spread for table in tables]),
+            first=np.array([table.first for table in tables]),
+            gap=np.array([table.gap for table in tables]),
+            log_density=np.reshape([table.log_density for table in tables], (-1, _KNOTS)),
+        )
+        row, column = np.nonzero(self.mix)
+        return pack(SpaceData(free, priors, Mixing(row, column, self.mix[row, column]), self.base))
 
-    @property
-    def arguments(self) -> tuple[np.ndarray, ...]:
-        return self.frame, self.table, self.base, self.mix
+    @cached_property
+    def names(self) -> list[str]:
+        """The free parameters."""
+        return [c.parameter.name for c in self.free]
 
-    @property
+    @cached_property
     def places(self) -> np.ndarray:
-        return self.frame[:, 0].astype(int)
+        """Where the free parameters are in theta."""
+        return np.array([c.place for c in self.free], dtype=np.int64)
+
+    @property
+    def has_priors(self) -> bool:
+        """Whether this is the space of a posterior."""
+        return any(c.prior is not None for c in self.free)
 
     @property
     def mixed(self) -> np.ndarray:
@@ -179,11 +231,15 @@ class Space:
             values[..., self.logged] = np.exp(values[..., self.logged])
         return values
 
+    def shown(self, thetas: np.ndarray) -> np.ndarray:
+        """The free parameters, as users see them."""
+        return self.natural(thetas)[..., self.places]
+
     def theta(self, z: np.ndarray) -> np.ndarray:
         """Whole parameter vectors, from points whose last axis is the unconstrained scale."""
         coordinates = np.empty(z.shape)
-        for j, row in enumerate(self.frame):
-            coordinates[..., j] = constrain(z[..., j], *row[1:4])
+        for j, c in enumerate(self.free):
+            coordinates[..., j] = c.range.constrain(z[..., j])
         return self.theta_of(coordinates)
 
     def theta_of(self, coordinates: np.ndarray) -> np.ndarray:
@@ -194,7 +250,7 @@ class Space:
 
     def coordinates(self, thetas: np.ndarray) -> np.ndarray:
         """The inverse of `theta_of`."""
-        return self.natural(_times(np.linalg.inv(self.mix), thetas))[..., self.places]
+        return self.shown(_times(np.linalg.inv(self.mix), thetas))
 
     def point(self, theta: np.ndarray) -> np.ndarray:
         """The unconstrained point of one parameter vector."""
@@ -205,21 +261,14 @@ class Space:
         return self.theta_of(average(self.coordinates(thetas), axis=0))
 
     def holding(self, j: int, z: float) -> "Space":
-        """This space with one more coordinate fixed, for a profile."""
-        base, place = self.base.copy(), self.places[j]
-        value = constrain(z, *self.frame[j, 1:4])
-        base[place] = np.log(value) if self.logged[place] else value
-        return replace(
-            self,
-            names=self.names[:j] + self.names[j + 1 :],
-            priors=self.priors[:j] + self.priors[j + 1 :],
-            frame=np.delete(self.frame, j, 0),
-            table=np.delete(self.table, j, 0),
-            base=base,
-        )
+        """This space with its j-th free coordinate fixed, for a profile."""
+        base, held = self.base.copy(), self.free[j]
+        value = held.range.constrain(z)
+        base[held.place] = np.log(value) if self.logged[held.place] else value
+        return replace(self, free=self.free[:j] + self.free[j + 1 :], base=base)
 
     def _unconstrained(self, values: np.ndarray) -> np.ndarray:
-        return np.array([unconstrain(values[int(row[0])], *row[1:4]) for row in self.frame])
+        return np.array([c.range.unconstrain(values[c.place]) for c in self.free])
 
 
 def _times(matrix: np.ndarray, vectors: np.ndarray) -> np.ndarray:

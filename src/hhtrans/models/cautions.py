@@ -1,26 +1,28 @@
-"""What a reader of any fit should be told about the data."""
+"""What a reader of a fit should be told, whatever the model."""
 
 import numpy as np
 import pandas as pd
 from scipy.special import pdtr
 
 from ..errors import listed
+from ..inference.result import Result
+from ..inference.space import LARGEST_LOG
 from ..study import limits
-from ..study.study import Study
-from .covariates import levels_of
+from ..study.covariates import levels_of
+from ..study.line_list import LineList
 
 _FEWEST_HOUSEHOLDS = 5
 
 
-def no_cases(study: Study) -> list[str]:
+def no_cases(study: LineList) -> list[str]:
     """A warning if there are no cases, or none that another could have caused."""
-    cases = study._infected == 1
-    if not np.any(cases & ~study._index):
+    cases = study.infected == 1
+    if not np.any(cases & ~study.index_case):
         return [
             "Nobody was infected, any index cases aside, so there are no secondary cases. The "
             "data can only put upper limits on the risks."
         ]
-    if np.bincount(study._household[cases]).max() < 2:
+    if np.bincount(study.household[cases]).max() < 2:
         return [
             "No household has a secondary case. The data put only an upper limit on household "
             "transmission; any lower limit in a posterior comes from the prior."
@@ -28,13 +30,13 @@ def no_cases(study: Study) -> list[str]:
     return []
 
 
-def unmarked_index(study: Study, counted: np.ndarray) -> list[str]:
+def unmarked_index(study: LineList, counted: np.ndarray) -> list[str]:
     """A warning if households seem to have been recruited through a case who is not marked.
 
     Of the households with no given case, either 98% have a case, or 90% do and the rest are far
     fewer than if people fell ill independently. Transmission at home would make them more.
     """
-    ill, household = study._infected == 1, study._household
+    ill, household = study.infected == 1, study.household
     given, cases, people = (np.bincount(household, x) for x in (ill & ~counted, ill, counted))
     unmarked = (given == 0) & (people > 0)
     count, spared = unmarked.sum(), np.sum(unmarked & (cases == 0))
@@ -47,7 +49,7 @@ def unmarked_index(study: Study, counted: np.ndarray) -> list[str]:
     lead = f"{share} has a case but no index case"
     if given.any():
         lead = f"{share} with no index case has a case"
-    labels = listed(study._household_labels[unmarked & (cases > 0)], 6)
+    labels = listed(study.household_labels[unmarked & (cases > 0)], 6)
     return [
         f"{lead} ({labels}). If they were recruited through a "
         "case, this fit is wrong: it counts those cases as community infections. Mark them in a "
@@ -56,11 +58,11 @@ def unmarked_index(study: Study, counted: np.ndarray) -> list[str]:
     ]
 
 
-def lone_contacts(study: Study, counted: np.ndarray, remedy: str) -> list[str]:
+def lone_contacts(study: LineList, counted: np.ndarray, remedy: str) -> list[str]:
     """A warning if final outcomes can show only the sum of the two sources' hazards."""
-    household = study._household
-    indexes = np.bincount(household, study._index)[household[counted]]
-    contacts = np.bincount(household, ~study._index)[household[counted]]
+    household = study.household
+    indexes = np.bincount(household, study.index_case)[household[counted]]
+    contacts = np.bincount(household, ~study.index_case)[household[counted]]
     if not counted.any() or np.any(contacts > 1) or np.ptp(indexes) or not indexes.all():
         return []
     return [
@@ -87,3 +89,16 @@ def empty_levels(frame: pd.DataFrame, cases: np.ndarray, counted: np.ndarray) ->
             for k in np.flatnonzero((ill == 0) & (people > 0))
         ]
     return messages
+
+
+def extreme_rates(result: Result) -> list[str]:
+    """A warning if a rate, at covariates of zero, is too small or too large for a float."""
+    space = result.space
+    extreme = (space.logged & (np.abs(result.thetas()).max(axis=0) > LARGEST_LOG))[space.places]
+    if not extreme.any():
+        return []
+    return [
+        f"{listed(np.array(space.names)[extreme])} refers to a person whose covariates are all "
+        "zero. That is so far from the data that the rate can only be shown as 0 or inf. The "
+        "terms are unaffected, but centre the covariate to report or reuse the rates."
+    ]

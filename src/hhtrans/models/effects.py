@@ -4,130 +4,191 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from ..arrays import distinct
 from ..errors import StudyError, listed
-from ..inference.fit import Derived
-from ..study.study import Study
-from .covariates import VACCINATED, levels_of
-from .design import check_rank, design, inseparable
-from .formulas import Fitted
+from ..formulas.design import Design, design
+from ..formulas.evaluation import Fitted
+from ..formulas.rank import check_rank, inseparable
+from ..inference.space import Parameter
+from ..study.covariates import VACCINATED, levels_of
+from ..study.line_list import LineList
+from .core import VaccineEffects
+from .predictors import Predictor, Predictors
+from .priors import term
 from .regression import Terms
-from .tally import distinct
 
 _FEW_LEVELS = 12
 
 
-class Infectivity:
-    """Terms that act on the hazard that a case puts on their housemates."""
+class Effects:
+    """A model's formulas, as parameters and as linear predictors.
 
-    def __init__(self, study: Study, formula: str | None, timed: bool) -> None:
-        self.design = design(study, formula, timed)
-        self.parameters = self.design.parameters("infectivity")
+    The coefficients lie together in theta, from the place `first`. They are the terms of
+    susceptibility that both sources share; those of `by_source`, for the community and then for
+    the household; and the terms of infectivity.
 
-    def check(self, everyone: np.ndarray, fixed: Mapping[str, float]) -> None:
-        """Refuse free terms that are collinear, given the people with each pattern."""
-        free = [j for j, p in enumerate(self.parameters) if p.name not in fixed]
-        check_rank(self.design.matrix[everyone > 0][:, free], [self.design.names[j] for j in free])
-
-    def terms(
-        self, cases: np.ndarray, everyone: np.ndarray, first: int, rates: Sequence[int]
-    ) -> list[Terms]:
-        """Over the cases with each pattern or, if they are too few or too alike, over everyone."""
-        layout = first, [self.design.matrix], [rates], self.design.variables
-        among_cases = Terms.among(cases, *layout)
-        if among_cases and not inseparable(among_cases[0].centred()).any():
-            return among_cases
-        return Terms.among(everyone, *layout)
-
-
-class Susceptibility:
-    """Terms that act on the community hazard, the household hazard or both.
-
-    `community` and `household` are matrices by pattern, with a column for each parameter.
-    `formulas` are the two that were given, with their transforms fitted.
+    Attributes
+    ----------
+    susceptibility, infectivity : Design
+        The first has the terms of `by_source` too.
+    options : dict
+        The three formulas as a model's constructor takes them, with their transforms fitted.
     """
 
     def __init__(
-        self, study: Study, formula: str | None, by_source: str | None, timed: bool
+        self,
+        study: LineList,
+        first: int,
+        susceptibility: str | None,
+        infectivity: str | None = None,
+        by_source: str | None = None,
+        *,
+        timed: bool,
     ) -> None:
         apart = design(study, by_source, timed).keys
-        whole = formula or by_source
-        if formula and set(apart) - set(design(study, formula, timed).keys):
-            whole = f"{formula} + {by_source}"
-            whole = formula.worded(whole) if isinstance(formula, Fitted) else whole
-        self.design, self._formulas = design(study, whole, timed), (whole, by_source)
-        if lost := set(apart) - set(self.design.keys):
+        whole = susceptibility or by_source
+        if susceptibility and set(apart) - set(design(study, susceptibility, timed).keys):
+            whole = f"{susceptibility} + {by_source}"
+            if isinstance(susceptibility, Fitted):
+                whole = susceptibility.worded(whole)
+        self.susceptibility = design(study, whole, timed)
+        lost = set(apart) - set(self.susceptibility.keys)
+        if lost:
             raise StudyError(f"Write the term {listed(lost)} the same way in both formulas.")
-        fitted = self.design.formula
-        self.formulas = {
-            option: fitted.worded(text) if fitted and text else text
-            for option, text in [("susceptibility", formula), ("by_source", by_source)]
+        self.infectivity = design(study, infectivity, timed)
+        self._whole_formula = whole
+        self.options = {
+            "infectivity": _as_fitted(infectivity, self.infectivity),
+            "susceptibility": _as_fitted(susceptibility, self.susceptibility),
+            "by_source": _as_fitted(by_source, self.susceptibility),
         }
-        split = np.isin(self.design.keys, apart)
-        kinds = ("susceptibility", "community_susceptibility", "household_susceptibility")
-        self.parameters = [
-            parameter
-            for kind, wanted in zip(kinds, (~split, split, split), strict=True)
-            for parameter, keep in zip(self.design.parameters(kind), wanted, strict=True)
-            if keep
+
+        is_split = np.isin(self.susceptibility.keys, apart)
+        shared, split = np.flatnonzero(~is_split), np.flatnonzero(is_split)
+        self._columns = np.concatenate([shared, split, split])  # of each susceptibility parameter
+        self._of_susceptibility = [
+            *_coefficients("susceptibility", self.susceptibility, shared),
+            *_coefficients("community_susceptibility", self.susceptibility, split),
+            *_coefficients("household_susceptibility", self.susceptibility, split),
         ]
-        shared, own = self.design.matrix[:, ~split], self.design.matrix[:, split]
-        self.community = np.hstack([shared, own, 0 * own])
-        self.household = np.hstack([shared, 0 * own, own])
-        self._columns = np.concatenate([np.flatnonzero(x) for x in (~split, split, split)])
+        every_column = np.arange(len(self.infectivity.names))
+        self._of_infectivity = _coefficients("infectivity", self.infectivity, every_column)
+        self.parameters = self._of_susceptibility + self._of_infectivity
 
-    def terms(self, at_risk: np.ndarray, first: int, rates: Sequence[Sequence[int]]) -> list[Terms]:
-        """Over the people at risk with each pattern. `rates` are by source."""
-        variables = [self.design.variables[j] for j in self._columns]
-        return Terms.among(at_risk, first, [self.community, self.household], rates, variables)
-
-    def described(self, infectivity: str | None) -> list[str]:
-        """The formulas, in words."""
-        leads = (
-            "susceptibility depending on",
-            "separate effects by source for",
-            "infectivity depending on",
+        both, one = self.susceptibility.matrix[:, shared], self.susceptibility.matrix[:, split]
+        self.predictors = Predictors(
+            community=_predictor([both, one, 0 * one], first),
+            household=_predictor([both, 0 * one, one], first),
+            infectivity=_predictor([self.infectivity.matrix], first + len(self._columns)),
         )
-        pairs = zip(leads, (*self._formulas, infectivity), strict=True)
-        return [f"{lead} {formula}" for lead, formula in pairs if formula]
 
-    def check(self, patterns: np.ndarray, fixed: Mapping[str, float]) -> None:
+    @property
+    def formulas(self) -> list[Fitted]:
+        """Those that were given, and that have a term."""
+        return [formula for formula in self.options.values() if isinstance(formula, Fitted)]
+
+    def susceptibility_terms(
+        self, at_risk: np.ndarray, community: Sequence[int], household: Sequence[int]
+    ) -> list[Terms]:
+        """Over the people at risk with each pattern, given the places of each source's rates."""
+        predictors = self.predictors
+        return Terms.among(
+            at_risk,
+            predictors.community.first,
+            [predictors.community.matrix, predictors.household.matrix],
+            [community, household],
+            [self.susceptibility.variables[j] for j in self._columns],
+        )
+
+    def infectivity_terms(
+        self, cases: np.ndarray, everyone: np.ndarray, household: Sequence[int]
+    ) -> list[Terms]:
+        """Over the cases with each pattern or, if they are too few or too alike, over everyone."""
+        matrix, first = self.predictors.infectivity
+        variables = self.infectivity.variables
+        among_cases = Terms.among(cases, first, [matrix], [household], variables)
+        if among_cases and not inseparable(among_cases[0].centred()).any():
+            return among_cases
+        return Terms.among(everyone, first, [matrix], [household], variables)
+
+    def check_susceptibility(self, patterns: np.ndarray, fixed: Mapping[str, float]) -> None:
         """Refuse free terms that are collinear among the patterns at risk."""
-        free = sorted({int(j) for j, p in zip(self._columns, self.parameters, strict=True)
-                       if p.name not in fixed})  # fmt: skip
-        rows = self.design.matrix[np.unique(patterns)][:, free]
-        check_rank(rows, [self.design.names[j] for j in free])
+        is_free = np.array([p.name not in fixed for p in self._of_susceptibility], dtype=bool)
+        _check_rank(self.susceptibility, np.unique(patterns), np.unique(self._columns[is_free]))
 
-    def vaccine_effects(self, first: int, overall: str = "overall") -> tuple[list[str], Derived]:
-        """Log hazard ratios of vaccination, for parameters that start at theta[first]."""
-        frame, pattern = self.design.frame, self.design.pattern
-        if VACCINATED not in frame:
+    def check_infectivity(self, everyone: np.ndarray, fixed: Mapping[str, float]) -> None:
+        """Refuse free terms that are collinear, given the people with each pattern."""
+        free = np.flatnonzero([p.name not in fixed for p in self._of_infectivity])
+        _check_rank(self.infectivity, np.flatnonzero(everyone), free)
+
+    def described(self) -> list[str]:
+        """The formulas, in words."""
+        formulas = {
+            "susceptibility depending on": self._whole_formula,
+            "separate effects by source for": self.options["by_source"],
+            "infectivity depending on": self.options["infectivity"],
+        }
+        return [f"{lead} {formula}" for lead, formula in formulas.items() if formula]
+
+    def vaccine_effects(self, overall: str = "overall") -> VaccineEffects:
+        """Hazard ratios of vaccination, by source and by group wherever the terms let them differ.
+
+        `overall` is the label of a ratio that both sources share.
+        """
+        if VACCINATED not in self.susceptibility.frame:
             raise StudyError("Effectiveness needs the term 'vaccinated' in the susceptibility.")
-        frame, pattern = frame[self.design.complete], pattern[self.design.complete]
-        groups = {"": 0}
-        if moderators := self.design.moderators:
-            coded = [levels_of(frame[name]) for name in moderators]
-            kinds, number = distinct(np.column_stack([codes for codes, _ in coded]))
-            if len(kinds) > _FEW_LEVELS**2 or any(len(x) > _FEW_LEVELS for _, x in coded):
-                raise StudyError(
-                    f"Effectiveness varies with {listed(moderators)}, which has many values. "
-                    "Group them, or use fit.derive for the values that you want."
-                )
-            groups = {
-                ", ".join(
-                    f"{name}={levels[code]}"
-                    for name, (_, levels), code in zip(moderators, coded, kind, strict=True)
-                ): int(np.argmax(number == k))
-                for k, kind in enumerate(kinds)
-            }
-        before, after = pattern[list(groups.values())].T
-        by_source = {"community": self.community, "household": self.household}
-        contrasts = {source: matrix[after] - matrix[before] for source, matrix in by_source.items()}
+        examples = _example_of_each_group(self.susceptibility)
+        before, after = self.susceptibility.pattern[list(examples.values())].T
+        (community, first), (household, _), _ = self.predictors
+        contrasts = {
+            "community": community[after] - community[before],
+            "household": household[after] - household[before],
+        }
         if np.array_equal(*contrasts.values()):
-            contrasts = {
-                "" if moderators and overall == "overall" else overall: contrasts["community"]
-            }
+            goes_unsaid = overall == "overall" and self.susceptibility.moderators
+            contrasts = {"" if goes_unsaid else overall: contrasts["community"]}
         labels = [
-            ", ".join(filter(None, (source, group))) for source in contrasts for group in groups
+            ", ".join(filter(None, (source, group))) for source in contrasts for group in examples
         ]
         weights = np.vstack(list(contrasts.values())).T
-        return labels, lambda thetas: thetas[:, first : first + len(weights)] @ weights
+        return VaccineEffects(
+            labels, lambda thetas: thetas[:, first : first + len(weights)] @ weights
+        )
+
+
+def _as_fitted(formula: str | None, within: Design) -> str | None:
+    return within.formula.worded(formula) if within.formula and formula else formula
+
+
+def _coefficients(kind: str, of: Design, columns: np.ndarray) -> list[Parameter]:
+    spans = np.ptp(of.matrix, axis=0)
+    return [term(f"{kind}[{of.names[j]}]", spans[j]) for j in columns]
+
+
+def _predictor(blocks: list[np.ndarray], first: int) -> Predictor:
+    return Predictor(np.ascontiguousarray(np.hstack(blocks)), first)
+
+
+def _check_rank(of: Design, patterns: np.ndarray, columns: np.ndarray) -> None:
+    check_rank(of.matrix[np.ix_(patterns, columns)], [of.names[j] for j in columns])
+
+
+def _example_of_each_group(susceptibility: Design) -> dict[str, int]:
+    """One person from each group that has its own effect of vaccination, by the group's label."""
+    people, moderators = np.flatnonzero(susceptibility.complete), susceptibility.moderators
+    if not moderators:
+        return {"": people[0]}
+    frame = susceptibility.frame.iloc[people]
+    codes, levels = zip(*(levels_of(frame[name]) for name in moderators), strict=True)
+    groups, group = distinct(np.column_stack(codes))
+    if len(groups) > _FEW_LEVELS**2 or max(map(len, levels)) > _FEW_LEVELS:
+        raise StudyError(
+            f"Effectiveness varies with {listed(moderators)}, which has many values. "
+            "Group them, or use fit.derive for the values that you want."
+        )
+    examples = {}
+    for number, own_codes in enumerate(groups):
+        parts = zip(moderators, levels, own_codes, strict=True)
+        label = ", ".join(f"{name}={names[code]}" for name, names, code in parts)
+        examples[label] = people[np.argmax(group == number)]
+    return examples

@@ -12,9 +12,8 @@ from typing import Any
 import numpy as np
 from scipy import linalg, stats
 
-from ..inference.fit import LARGEST_LOG
-from ..inference.space import Parameter, Space, to_theta
-from .design import inseparable
+from ..formulas.rank import inseparable
+from ..inference.space import LARGEST_LOG, Parameter, Space, to_theta
 
 _ALIKE = 0.01  # of a column's variance, left by the terms that it is made from
 
@@ -170,10 +169,10 @@ def marginals(space: Space) -> dict[str, Any]:
     A mixed one is normal in theta. That is exact unless a user's prior of another shape is mixed
     into it, which is taken as the normal with the same quartiles.
     """
-    priors = dict(zip(space.names, space.priors, strict=True))
+    priors = {c.parameter.name: c.prior for c in space.free}
     if not space.mixed.any():
         return priors
-    quartiles = np.array([prior.ppf([0.25, 0.5, 0.75]) for prior in space.priors]).T
+    quartiles = np.array([prior.ppf([0.25, 0.5, 0.75]) for prior in priors.values()]).T
     logged = space.logged[space.places]
     quartiles[:, logged] = np.maximum(quartiles[:, logged], 1e-300)  # a prior may reach below 0
     lower, _, upper = to_theta(quartiles, logged)

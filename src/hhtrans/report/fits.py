@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import pandas as pd
 
 from ..errors import StudyError, choose
-from ..inference.fit import INTERVAL, Fit
+from ..inference.result import INTERVAL
+from ..models.fit import Fit, sampled
 
 
 def compare(fits: Mapping[str, Fit], what: str = "parameters") -> pd.DataFrame:
@@ -37,7 +38,8 @@ def compare(fits: Mapping[str, Fit], what: str = "parameters") -> pd.DataFrame:
 def _criteria(fits: Mapping[str, Fit]) -> pd.DataFrame:
     import arviz as az
 
-    if len({fit._posterior("DIC or LOO").model._explains() for fit in fits.values()}) > 1:
+    cores = [sampled(fit, "DIC or LOO").core for fit in fits.values()]
+    if len({core.explains() for core in cores}) > 1:
         raise StudyError(
             "DIC and LOO compare models of the same outcomes. These fits differ in their people, "
             "in the cases that they condition on, or in whether they explain onset dates."

@@ -50,7 +50,7 @@ def interval(row: Any, digits: int | None = None, percent: bool = False) -> str:
     """An ``estimate`` with its ``lower`` and ``upper`` limits, as text."""
     values = [row[name] * (100 if percent else 1) for name in ("estimate", "lower", "upper")]
     estimate, lower, upper = (number(x, digits or (0 if percent else digits)) for x in values)
-    unit = "%" * percent
+    unit = "%" if percent else ""
     return f"{estimate}{unit}" + (f" ({lower}{unit} to {upper}{unit})" if lower else "")
 
 
@@ -79,7 +79,7 @@ def side_by_side(comparison: pd.DataFrame, digits: int | None) -> pd.DataFrame:
             rule = f"within {x['tolerance']:.2g}" if x["tolerance"] else "equal"
         elif x["verdict"] != NOT_CHECKABLE:
             rule = f"in {number(x['range_lower'], digits)} to {number(x['range_upper'], digits)}"
-        printed = value + f" ({lower} to {upper})" * pd.notna(x["printed_lower"])
+        printed = f"{value} ({lower} to {upper})" if pd.notna(x["printed_lower"]) else value
         rows.append([printed, interval(x, digits), rule, x["verdict"]])
     index = comparison.index.set_names([None, None])
     return pd.DataFrame(rows, index, ["Printed", "Ours", "Rule", "Verdict"])
@@ -102,7 +102,9 @@ def table_html(
     heads: list[str], rows: str, exact: pd.DataFrame, caption: str, data: str = "none"
 ) -> str:
     """Rows of HTML under headings and a caption, with `exact` to download as CSV."""
-    name = slug(caption)[:50].strip("-") + "-synthetic" * (data == "synthetic")
+    name = slug(caption)[:50].strip("-")
+    if data == "synthetic":
+        name += "-synthetic"
     content = base64.b64encode(_csv(exact).encode("utf-8-sig")).decode()
     return (
         '<div class="hh-table tex2jax_ignore mathjax_ignore">'

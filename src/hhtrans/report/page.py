@@ -44,8 +44,17 @@ except ImportError as error:
     ) from error
 
 __all__ = [
-    "begin", "figure", "have", "interval", "noting", "pin", "replicates", "say", "table", "verdict",
-]  # fmt: skip
+    "begin",
+    "figure",
+    "have",
+    "interval",
+    "noting",
+    "pin",
+    "replicates",
+    "say",
+    "table",
+    "verdict",
+]
 
 _LONG = 18  # rows past which a comparison is folded
 _chapter = {"data": "none"}
@@ -137,9 +146,12 @@ def figure(axes: Any, caption: str, alt: str, data: str | None = None) -> None:
 
 
 def verdict(
-    item: str, comparison: pd.DataFrame | None, note: str, digits: int | None = None,
+    item: str,
+    comparison: pd.DataFrame | None,
+    note: str,
+    digits: int | None = None,
     data: str | None = None,
-) -> None:  # fmt: skip
+) -> None:
     """Show a comparison and enter it in the scorecard. With none, the item is not checkable.
 
     `item` is a paper and one of its tables or figures, as in ``"Klick 2011: eTable 3"``.

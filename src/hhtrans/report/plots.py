@@ -11,11 +11,12 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from ..errors import StudyError, choose, listed, refuse, whole_number
-from ..inference.fit import Fit
-from ..models.covariates import levels_of
 from ..models.cox import classify_cases
+from ..models.fit import Fit, sampled
+from ..models.hazard import Hazard
+from ..study.covariates import levels_of
 from ..study.days import as_days
-from ..study.study import Study
+from ..study.study import Study, line_list
 from ..validation.calibration import Calibration
 from .fits import compare
 
@@ -29,15 +30,16 @@ def epidemic_curve(
     study: Study, by: str | None = None, days: int = 7, ax: Axes | None = None
 ) -> Axes:
     """Cases by onset in bins of some `days`, stacked by the levels of a column."""
-    ax, onset, cases = _axes(ax), study._numbers("onset"), study._infected == 1
-    refuse(study._faults(cases & np.isnan(onset), "onset", "an epidemic curve needs every onset"))
+    people = line_list(study)
+    ax, onset, cases = _axes(ax), people.numbers("onset"), people.infected == 1
+    refuse(people.faults(cases & np.isnan(onset), "onset", "an epidemic curve needs every onset"))
     if not cases.any():
         raise StudyError("The study has no cases to plot.")
-    codes, levels = (0 * cases, [""]) if by is None else levels_of(study._column(by))
-    first = np.nanmin([onset, study._numbers("start")])
+    codes, levels = (0 * cases, [""]) if by is None else levels_of(people.column(by))
+    first = np.nanmin([onset, people.numbers("start")])
     bins = (onset[cases] - first).astype(int) // whole_number("days", days)
-    left = as_days(first + days * np.arange(bins.max() + 1), study._dated)
-    width, bottom = np.timedelta64(days, "D") if study._dated else days, np.zeros(len(left))
+    left = as_days(first + days * np.arange(bins.max() + 1), people.dated)
+    width, bottom = np.timedelta64(days, "D") if people.dated else days, np.zeros(len(left))
     bars: dict[str, Any] = {}
     for code in np.unique(codes[cases]):
         counts = np.bincount(bins[codes[cases] == code], minlength=len(left))
@@ -47,7 +49,7 @@ def epidemic_curve(
         bottom = bottom + counts
     if by is not None:
         _legend(ax, bars, by)
-    _day_axis(ax, study._dated, "onset")
+    _day_axis(ax, people.dated, "onset")
     ax.yaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     ax.set_ylim(0, 1.05 * bottom.max())
     ax.set_ylabel({1: "Cases a day", 7: "Cases a week"}.get(days, f"Cases in {days} days"))
@@ -61,10 +63,11 @@ def household_timelines(
 
     `households` is a list of labels, or how many of those with the most cases to show.
     """
-    ax, labels, home = _axes(ax), study._household_labels, study._household
-    onset, start, end = (study._numbers(name) for name in ("onset", "start", "end"))
+    people = line_list(study)
+    ax, labels, home = _axes(ax), people.household_labels, people.household
+    onset, start, end = (people.numbers(name) for name in ("onset", "start", "end"))
     cases = np.bincount(home, ~np.isnan(onset))
-    recruited = pd.Series(np.where(study._index, onset, np.nan)).groupby(home).transform("max")
+    recruited = pd.Series(np.where(people.index_case, onset, np.nan)).groupby(home).transform("max")
     start = np.where(np.isnan(start), recruited, start)
     if isinstance(households, int):
         chosen = np.argsort(-cases, kind="stable")[: min(households, np.count_nonzero(cases))]
@@ -108,7 +111,8 @@ def forest(
     """
     table = compare(results) if isinstance(results, Mapping) else results
     table = table.summary() if isinstance(table, Fit) else table
-    if absent := {"estimate", "lower", "upper"} - set(table.columns):
+    absent = {"estimate", "lower", "upper"} - set(table.columns)
+    if absent:
         raise StudyError(f"A forest plot needs the columns {listed(sorted(absent))}.")
     row, rows = table.index.get_level_values(0).factorize()
     series, names = (
@@ -137,7 +141,7 @@ def forest(
 
 def serial_interval(fit: Fit, ax: Axes | None = None) -> Axes:
     """A `Hazard` fit's weights by lag, over the observed days from first to later cases."""
-    if not hasattr(fit.model, "serial_interval"):
+    if not isinstance(fit.model, Hazard):
         raise StudyError("Only a fit of Hazard has a serial interval.")
     ax, weights = _axes(ax), fit.model.serial_interval(fit)
     cases = classify_cases(fit.model.study, window=int(weights.index[-1]))
@@ -160,7 +164,8 @@ def observed_vs_predicted(
 
     ``model.final_sizes(fit)`` gives such a table. The axis is labelled from its index.
     """
-    if absent := {"observed", "expected", "lower", "upper"} - set(table.columns):
+    absent = {"observed", "expected", "lower", "upper"} - set(table.columns)
+    if absent:
         raise StudyError(f"The table needs the columns {listed(sorted(absent))}.")
     ax, index = _axes(ax), table.index
     group, groups = index.get_level_values(0).factorize()
@@ -190,11 +195,11 @@ def prior_posterior(fits: Fit | Mapping[str, Fit], parameter: str, ax: Axes | No
     ax = _axes(ax)
     lines: dict[str, Any] = {}
     for fit in named.values():
-        choose("parameter", parameter, fit._posterior("prior")._space.names)
+        choose("parameter", parameter, sampled(fit, "prior").posterior.space.names)
     draws = {name: fit.draws()[parameter] for name, fit in named.items()}
     low, high = np.quantile(np.concatenate(list(draws.values())), [0.0005, 0.9995])
-    model = next(iter(named.values())).model
-    prior, own = model.priors[parameter], model._parameters[model._names.index(parameter)]
+    core = sampled(next(iter(named.values())), "prior").core
+    prior, own = core.marginal_priors()[parameter], core.parameters[parameter]
     x = np.linspace(
         max(low - (high - low) / 3, own.lower), min(high + (high - low) / 3, own.upper), 300
     )
@@ -210,7 +215,8 @@ def prior_posterior(fits: Fit | Mapping[str, Fit], parameter: str, ax: Axes | No
 
 def traces(fit: Fit, axes: Sequence[Axes] | None = None) -> np.ndarray:
     """Each parameter's draws in order, a line a chain. Takes and returns axes for each."""
-    draws, names = fit._posterior("trace")._free, fit.model.parameter_names
+    posterior = sampled(fit, "trace").posterior
+    draws, names = posterior.chains, posterior.space.names
     grid = _grid(axes, len(names), 2, 1.5)
     for j, (ax, name) in enumerate(zip(grid, names, strict=True)):
         for k, chain in enumerate(draws[..., j]):
@@ -237,7 +243,7 @@ def pairs(
         else:
             ax.plot(shown.iloc[:, j], shown.iloc[:, i], ".", ms=1, color=PALETTE[0], alpha=0.5)
         names = [_text(name) for name in labels or draws.columns]
-        ax.set(xlabel=names[j] * (i == d - 1), ylabel=names[i] * (j == 0))
+        ax.set(xlabel=names[j] if i == d - 1 else "", ylabel=names[i] if j == 0 else "")
         ax.locator_params(nbins=2)
         ax.tick_params(labelsize="x-small", labelbottom=i == d - 1, labelleft=j == 0 < i)
         ax.tick_params(axis="x", labelrotation=90)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..datasets.tables import published
 from ..errors import StudyError, listed
-from ..inference.fit import INTERVAL
+from ..inference.result import INTERVAL
 
 REPRODUCED, CONSISTENT, DIFFERS, NOT_CHECKABLE = VERDICTS = (
     "reproduced",

@@ -11,6 +11,7 @@ from ..errors import StudyError, listed, not_found, refuse
 from . import doubts, limits
 from .cells.parser import Missing, Parser
 from .formats.files import Source, read_table
+from .line_list import LineList
 from .study import Study
 from .table import plain_name, renamed, words_of
 from .versions import as_text
@@ -51,9 +52,14 @@ def read_counts(
     }
     groups = list(dict.fromkeys(group for _, group in found)) or [None]
     needed = [(kind, group) for group in groups for kind in ("size", "infected")]
-    absent = [f"{kind}[{group}]" if group else kind for kind, group in needed
-              if (kind, group) not in found]  # fmt: skip
-    if absent := absent + ["households"] * ("households" not in table.cells):
+    absent = [
+        f"{kind}[{group}]" if group else kind
+        for kind, group in needed
+        if (kind, group) not in found
+    ]
+    if "households" not in table.cells:
+        absent.append("households")
+    if absent:
         raise StudyError("\n".join(not_found("column", name, table.cells) for name in absent))
     others = [name for name in table.cells if name not in {"households", *found.values()}]
     if clash := {"household", "group", "index_case"}.intersection(others):
@@ -87,7 +93,8 @@ def read_counts(
     parser[found["size", groups[0]]].fault((sizes < 1) | (sizes > limits.HOUSEHOLD_SIZE), message)
     covariates = {name: parser.covariate(name) for name in others}
     refuse(parser.problems)
-    if not 0 < (total := sizes @ counts["households"]) <= limits.COUNTED_PEOPLE:
+    total = sizes @ counts["households"]
+    if not 0 < total <= limits.COUNTED_PEOPLE:
         raise StudyError(
             f"The table counts {total:,.0f} people; give 1 to {limits.COUNTED_PEOPLE:,}, the limit."
         )
@@ -105,7 +112,7 @@ def read_counts(
     for name, values in covariates.items():
         people[name] = values[row[household]]
     readings = {name: parser[name].reading for name in others}
-    return Study._checked(people, table.cells.index[row[household]], readings=readings)
+    return Study(LineList(people, table.cells.index[row[household]], readings=readings))
 
 
 def _meant(name: str, groups: list[Any], found: Collection[tuple[str, Any]]) -> str | None:

@@ -39,7 +39,8 @@ class Curve(NamedTuple):
             np.bincount(begin[begin <= end] - first, minlength=count + 1)
             - np.bincount(end[begin <= end] + 1 - first, minlength=count + 1)
         )[:count]
-        if len(lacking := days[np.isnan(values) & (followed > 0)]):
+        lacking = days[np.isnan(values) & (followed > 0)]
+        if len(lacking):
             raise StudyError(
                 f"The {name} does not cover follow-up. It runs from "
                 f"{show_day(self.first, self.dated)} to {show_day(self.last, self.dated)} and has "
@@ -108,7 +109,8 @@ def checked_values(parser: Parser, when: Column, days: np.ndarray) -> np.ndarray
     far = np.isin(days, ordered[1:][np.diff(ordered) > _LONGEST_GAP])
     when.fault(far, "is over a year after the day before it. Is a year mistyped?")
     refuse(parser.problems)
-    if (stray := in_small_groups(days[None])[0]).any():
+    stray = in_small_groups(days[None])[0]
+    if stray.any():
         warn_of_strays(when, stray)
     return values
 

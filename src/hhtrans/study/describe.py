@@ -3,22 +3,22 @@
 import numpy as np
 import pandas as pd
 
+from .line_list import LineList
 from .roles import DAYS, HOUSEHOLD_SIZE, PERSON_LABELS, RECORDS
-from .study import Study
 from .table import plain_name
 
 _MOST_LEVELS = 12
 _NOT_CHARACTERISTICS = {"household", "infected", "index_case", *DAYS, *PERSON_LABELS, *RECORDS}
 
 
-def describe(study: Study, by: str | list[str] | None) -> pd.DataFrame:
+def describe(study: LineList, by: str | list[str] | None) -> pd.DataFrame:
     """See `Study.describe`."""
     people = study.people.reset_index(drop=True)
     if "vaccinated_on" in people:
-        people["vaccinated"] = study._vaccinated
-    sizes = study._column(HOUSEHOLD_SIZE)
+        people["vaccinated"] = study.vaccinated
+    sizes = study.column(HOUSEHOLD_SIZE)
     people[sizes.name] = sizes.array
-    whole = Study._checked(people)
+    whole = LineList(people)
     if by is None:
         by = [
             name
@@ -26,22 +26,22 @@ def describe(study: Study, by: str | list[str] | None) -> pd.DataFrame:
             if plain_name(name) not in _NOT_CHARACTERISTICS
             and (column.dtype.kind in "if" or column.nunique() <= _MOST_LEVELS)
         ]
-    index = study._index
+    index = study.index_case
     counts = pd.DataFrame({"people": np.ones(len(study), dtype=int)})
     if "vaccinated" in people:
         counts["vaccinated"] = people["vaccinated"] == 1
     if index.any():
         counts["index_cases"] = index
-    counts["unknown"] = np.isnan(study._infected)
+    counts["unknown"] = np.isnan(study.infected)
     counts["at_risk"] = ~counts["unknown"] & ~index
-    counts["cases"] = (study._infected == 1) & ~index
+    counts["cases"] = (study.infected == 1) & ~index
 
     parts = {"all": counts.sum().to_frame("all").T}
     for name in [by] if isinstance(by, str) else by:
-        column = whole._column(name)
+        column = whole.column(name)
         if column.dtype.kind in "if" and column.nunique() > _MOST_LEVELS:
             column = column.groupby(pd.qcut(column, 4, duplicates="drop")).transform("min")
-            tops = whole._column(name).groupby(column).max()
+            tops = whole.column(name).groupby(column).max()
             names = {low: f"{low:g} to {top:g}" for low, top in tops.items()}
         else:
             levels = column.dropna().unique()

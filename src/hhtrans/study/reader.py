@@ -15,6 +15,7 @@ from .cells.labels import read_labels
 from .cells.parser import Missing, Parser
 from .days import as_days
 from .formats.files import Source, is_path, read_table
+from .line_list import LineList
 from .repeats import point_out_repeats
 from .roles import DAYS, FLAGS, STANDARD
 from .study import Study
@@ -116,7 +117,7 @@ def read_study(
             readings["vaccinated"] = Reading("(from vaccinated_on)", "flag")
     if is_path(source):
         people = people.reset_index(drop=True)
-    return Study._checked(people, table.cells.index, lag, readings=readings)
+    return Study(LineList(people, table.cells.index, vaccination_lag=lag, readings=readings))
 
 
 def _line_list(

@@ -1,14 +1,14 @@
 """Who was followed on which days, for the models that use onset dates."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import StudyError, listed, refuse, warn
 from . import limits
 from .curve import Curve
+from .line_list import LineList
 from .roles import DAYS
-from .study import Study
 
 NEVER = 10**9  # a day after every other
 _NO_OUTCOME = (
@@ -21,8 +21,7 @@ _NO_ONSET = (
 )
 
 
-@dataclass(frozen=True)
-class Timeline:
+class Timeline(NamedTuple):
     """Whole day numbers, one for each person."""
 
     start: np.ndarray
@@ -51,6 +50,16 @@ class Timeline:
         """The last day on which each person could have fallen ill and did not."""
         return np.minimum(self.end, self.onset - 1)
 
+    @property
+    def vaccinated_at_onset(self) -> np.ndarray:
+        """For a case, whether protection had begun by their onset."""
+        return self.onset >= self.protected
+
+    @property
+    def vaccinated_at_exit(self) -> np.ndarray:
+        """Whether protection had begun by each person's onset, or else by their end."""
+        return np.minimum(self.onset, self.end) >= self.protected
+
     def by_vaccination(
         self, first: np.ndarray, last: np.ndarray, who: np.ndarray | None = None
     ) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -72,29 +81,17 @@ class Timeline:
         }
 
 
-def timeline(study: Study, curve: Curve | None = None, delay: int = 0) -> Timeline:
+def timeline(study: LineList, curve: Curve | None = None, delay: int = 0) -> Timeline:
     """Fill in the defaults of follow-up, and refuse what a timed model cannot take.
 
     `delay` is the number of days from a value of the curve to the onsets that it causes.
     """
-    onset, start, end, dose = (study._numbers(name) for name in DAYS)
-    infected, index = study._infected, study._index
-    problems = study._faults(np.isnan(infected), "infected", _NO_OUTCOME)
-    problems += study._faults((infected == 1) & np.isnan(onset), "onset", _NO_ONSET)
-    if curve is None and "end" in study._people:
-        given = (onset < start) | (index & np.isnan(start))
-        problems += study._faults(np.isnan(end) & ~given, "end", "give the last day of follow-up")
-    refuse(problems)
-    if curve is None and "end" not in study._people:
-        raise StudyError("Add a column 'end', the last day on which an onset would have been seen.")
-    has_days = not np.isnan([onset, start, end, dose]).all()
-    if curve is not None and has_days and curve.dated != study._dated:
-        kinds = ("dates", "day numbers") if curve.dated else ("day numbers", "dates")
-        raise StudyError("The curve has {} but the study has {}. Use one kind.".format(*kinds))
-
+    _check_complete(study, curve)
+    onset, start, end, dose = (study.numbers(name) for name in DAYS)
+    index = study.index_case
     recruited = np.full(study.n_households, np.nan)
-    np.fmax.at(recruited, study._household[index], onset[index] + 1)
-    recruited = recruited[study._household]
+    np.fmax.at(recruited, study.household[index], onset[index] + 1)
+    recruited = recruited[study.household]
     start = np.where(np.isnan(start), recruited, start)
     defaulted = np.isnan(start)
     if curve is not None:
@@ -106,52 +103,59 @@ def timeline(study: Study, curve: Curve | None = None, delay: int = 0) -> Timeli
         start[defaulted] = np.nanmin(onset)
     # Only a given case can still lack an end. They are never at risk, so any day will do.
     latest = np.full(study.n_households, np.nan)
-    np.fmax.at(latest, study._household, np.fmax(end, start))
-    end = np.where(np.isnan(end), latest[study._household], end)
+    np.fmax.at(latest, study.household, np.fmax(end, start))
+    end = np.where(np.isnan(end), latest[study.household], end)
     message = "is after the curve ends, so the curve does not cover follow-up"
-    refuse(study._faults(onset > end, "onset", message))
-    if (span := end.max() - start.min() + 1) > limits.FOLLOW_UP_DAYS:
+    refuse(study.faults(onset > end, "onset", message))
+    span = end.max() - start.min() + 1
+    if span > limits.FOLLOW_UP_DAYS:
         raise StudyError(
             f"Follow-up spans {span:,.0f} days; the limit is {limits.FOLLOW_UP_DAYS:,}. "
             "Look for a mistyped year, or give start and end columns."
         )
 
     if not study.synthetic:
-        for where, what in [
-            ((onset < recruited) & (onset < start) & ~index, "on or before their index case's"),
-            ((onset < start) & defaulted, "before the first day that the curve can explain"),
-        ]:
-            if where.any():
-                warn(f"Rows {listed(study._rows[where])} have an onset {what}. They can infect "
-                     "others, but their own infection is not modelled.")  # fmt: skip
-        if (counted := index & (onset >= start)).any():
-            warn(
-                f"The index cases in rows {listed(study._rows[counted])} fall ill after their "
-                "start, so they count as new infections, which inflates the community risk. "
-                "Leave start empty to condition on them."
-            )
-    protected = np.where(study._numbers("vaccinated") == 1, -NEVER, NEVER)
+        given = onset < start
+        before_index = given & (onset < recruited) & ~index
+        _warn_of_given(study, before_index, "on or before their index case's")
+        _warn_of_given(study, given & defaulted, "before the first day that the curve can explain")
+        _warn_of_counted(study, index & (onset >= start))
+    protected = np.where(study.numbers("vaccinated") == 1, -NEVER, NEVER)
     protected = np.where(np.isnan(dose), protected, dose + study.vaccination_lag)
     days = (start, end, np.nan_to_num(onset, nan=NEVER), protected)
     first, last, ill, since = (day.astype(np.int64) for day in days)
-    return Timeline(first, last, ill, since, study._dated if curve is None else curve.dated)
+    return Timeline(first, last, ill, since, study.dated if curve is None else curve.dated)
 
 
-def classify_by_timing(
-    household: np.ndarray, onset: np.ndarray, window: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Petrie's timing definitions, for people in any order.
+def _check_complete(study: LineList, curve: Curve | None) -> None:
+    """Refuse a study that lacks an outcome, an onset or an end, or has another calendar."""
+    onset, start, end, dose = (study.numbers(name) for name in DAYS)
+    problems = study.faults(np.isnan(study.infected), "infected", _NO_OUTCOME)
+    problems += study.faults((study.infected == 1) & np.isnan(onset), "onset", _NO_ONSET)
+    if curve is None and "end" in study.table:
+        given = (onset < start) | (study.index_case & np.isnan(start))
+        problems += study.faults(np.isnan(end) & ~given, "end", "give the last day of follow-up")
+    refuse(problems)
+    if curve is None and "end" not in study.table:
+        raise StudyError("Add a column 'end', the last day on which an onset would have been seen.")
+    has_days = not np.isnan([onset, start, end, dose]).all()
+    if curve is not None and has_days and curve.dated != study.dated:
+        kinds = ("dates", "day numbers") if curve.dated else ("day numbers", "dates")
+        raise StudyError("The curve has {} but the study has {}. Use one kind.".format(*kinds))
 
-    The first onset in a household introduces the virus, and so does any onset more than
-    `window` days after the last introduction. Returns each case's day of introduction (NEVER
-    for the uninfected) and that introduction's number within the household, from 1.
-    """
-    introduced, number = np.full(len(onset), NEVER), np.zeros(len(onset), dtype=np.int64)
-    waiting = onset < NEVER
-    while waiting.any():
-        first = np.full(household.max() + 1, NEVER)
-        np.minimum.at(first, household[waiting], onset[waiting])
-        taken = waiting & (onset <= first[household] + window)
-        introduced[taken], number[taken] = first[household[taken]], number.max() + 1
-        waiting &= ~taken
-    return introduced, number
+
+def _warn_of_given(study: LineList, cases: np.ndarray, when: str) -> None:
+    if cases.any():
+        warn(
+            f"Rows {listed(study.rows[cases])} have an onset {when}. They can infect others, but "
+            "their own infection is not modelled."
+        )
+
+
+def _warn_of_counted(study: LineList, index_cases: np.ndarray) -> None:
+    if index_cases.any():
+        warn(
+            f"The index cases in rows {listed(study.rows[index_cases])} fall ill after their "
+            "start, so they count as new infections, which inflates the community risk. "
+            "Leave start empty to condition on them."
+        )

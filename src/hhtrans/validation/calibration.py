@@ -10,7 +10,9 @@ from scipy import stats
 
 from ..errors import StudyError
 from ..inference.sampler import Run
+from ..inference.space import Space
 from ..models.base import Model
+from ..models.core import Core
 from ..study.study import Study
 from .replicates import Replicates, replicate
 
@@ -114,31 +116,39 @@ def calibrate(
     """
     if not 0.001 <= level < 1:
         raise StudyError("level must be at least 0.001 and below 1.")
-    space = model._prior_space()
-    masses = [prior.cdf(row[1:3]) for prior, row in zip(space.priors, space.frame, strict=True)]
+    core = model.internal
+    space = core.prior_space()
 
     def one(own: int) -> dict[str, int]:
         rng = np.random.default_rng(own)
-        for _ in range(10_000):
-            drawn = [p.ppf(rng.uniform(*m)) for p, m in zip(space.priors, masses, strict=True)]
-            theta = space.theta_of(np.array(drawn))
-            if model._allowed(theta):
-                break
-        else:
-            raise StudyError("The priors put almost no weight within the model's constraint.")
-        truth = dict(zip(space.names, space.natural(theta)[space.places], strict=True))
+        truth = dict(zip(space.names, space.shown(_from_prior(core, space, rng)), strict=True))
         study = model.simulate(truth, rng, keep_unknown=True)
-        analyst = (fitted or model.with_study)(study)
-        # A default prior of infectivity is scaled to the cases, who are new in each replicate.
-        same = None if fitted else replace(space, base=analyst._prior_space(model._given).base)
-        run = Run(int(rng.integers(2**63)), _KEPT * _THIN // 2, 2, 1, False)
-        fit = analyst._sample(run, space=same)
-        thetas = np.vstack([analyst._theta(truth), fit._thetas(_KEPT)])
-        values = np.column_stack(
-            [thetas[:, fit._space.places], analyst._likelihood.terms(thetas, 1)]
-        )
+        if fitted is None:
+            analyst = model.with_study(study).internal
+            # A default prior of infectivity is scaled to the cases, who are new in each replicate.
+            # So the priors stay as they were, and only the start is the new study's.
+            start = analyst.prior_space(core.parameters.given_priors).base
+            own_space = replace(space, base=start)
+        else:
+            analyst = fitted(study).internal
+            own_space = analyst.prior_space()
+        run = Run(int(rng.integers(2**63)), _KEPT * _THIN // 2, chains=2, cores=1, progress=False)
+        draws = analyst.posterior(own_space, run).thetas(_KEPT)
+        thetas = np.vstack([analyst.parameters.theta(truth), draws])
+        values = np.column_stack([thetas[:, own_space.places], analyst.likelihood.terms(thetas, 1)])
         ties = np.sum(values[1:] == values[0], axis=0)
         ranks = np.sum(values[1:] < values[0], axis=0) + rng.integers(ties + 1)
-        return dict(zip([*analyst.parameter_names, "log-likelihood"], ranks.tolist(), strict=True))
+        return dict(zip([*own_space.names, "log-likelihood"], ranks.tolist(), strict=True))
 
     return Calibration(replicate(one, replicates, seed, cores=cores), level)
+
+
+def _from_prior(core: Core, space: Space, rng: np.random.Generator) -> np.ndarray:
+    """A draw of theta, within each parameter's range and the model's constraint."""
+    masses = [c.prior.cdf([c.range.lower, c.range.upper]) for c in space.free]
+    for _ in range(10_000):
+        drawn = [c.prior.ppf(rng.uniform(*x)) for c, x in zip(space.free, masses, strict=True)]
+        theta = space.theta_of(np.array(drawn))
+        if core.allowed(theta):
+            return theta
+    raise StudyError("The priors put almost no weight within the model's constraint.")

@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ..errors import StudyError
-from ..inference.fit import INTERVAL
 from ..inference.maximiser import Z95
-from ..models.base import Model, fresh
+from ..inference.result import INTERVAL
+from ..inference.seeds import fresh
+from ..models.base import Model
+from ..models.core import Core
 from ..models.cox import cox
 from ..models.daily_contact import DailyContact
 from ..models.digraph import Digraph
@@ -83,42 +85,44 @@ def compare_methods(
     missed : float
         The chance that a case is recorded as uninfected.
     """
-    if not isinstance(model, Hazard | DailyContact) or "vaccinated_on" in model.study._people:
+    if not isinstance(model, Hazard | DailyContact) or "vaccinated_on" in model.study.people:
         raise StudyError("Generate from Hazard or DailyContact, with vaccination before the study.")
     if not 0 <= missed < 1:
         raise StudyError("missed must be at least 0 and below 1.")
-    if not model._counted.all():
+    core = model.internal
+    if not core.counted.all():
         raise StudyError("The methods are compared on a cohort, with no case before its start.")
     own = "overall" if isinstance(model, Hazard) else "overall, per exposure"
-    if own not in model._vaccine_effects()[0]:
+    if own not in core.vaccine_effects().labels:
         raise StudyError("The generating model must have one effect of vaccination, for everyone.")
-    theta, rng = model._theta(parameters), np.random.default_rng(fresh(seed))
+    theta, rng = core.parameters.theta(parameters), np.random.default_rng(fresh(seed))
     methods = _methods(model)
 
     def analysis(study: Study, later: int) -> pd.DataFrame:
-        labels, log_ratios = model.with_study(study)._vaccine_effects()
-        true = -np.expm1(log_ratios(theta[None])[0, labels.index(own)])
-        at_home = (study.people["source"] == "household").sum()
+        effects, people = model.with_study(study).internal.vaccine_effects(), study.internal
+        true = effects.at(theta)[effects.labels.index(own)]
+        at_home = (people.table["source"] == "household").sum()
         lost = np.random.default_rng(later).random(len(study)) < missed
-        onset = np.where(lost, np.nan, study._numbers("onset"))
-        seen = study._with_outcomes(
-            {"infected": study._infected * ~lost, "onset": onset}, model._dated
-        )
+        outcomes = {
+            "infected": np.where(lost, 0.0, people.infected),
+            "onset": np.where(lost, np.nan, people.numbers("onset")),
+        }
+        seen = Study(people.with_outcomes(outcomes, core.dated))
         rows = [method(seen) for method in methods.values()]
         table = pd.DataFrame(np.array(rows), pd.Index(methods, name="method"), INTERVAL)
-        return table.assign(true=true, cases=study._infected.sum(), at_home=at_home)
+        return table.assign(true=true, cases=people.infected.sum(), at_home=at_home)
 
     runs = recover(
         model, parameters, replicates, int(rng.integers(2**63)), analysis=analysis, cores=cores
     )
     table = runs.table()
     no_transmission = -np.inf if isinstance(model, Hazard) else 0.0  # Hazard's theta has log rates
-    at_home = [name.split("[")[0] == "household" for name in model._names]
+    at_home = [name.split("[")[0] == "household" for name in core.parameters.names]
     alone = np.where(at_home, no_transmission, theta)
     values = {
         "per exposure": table["true"].mean(),
-        "community risk": _expected_effect(model, alone, 5 * replicates, rng),
-        "overall risk": _expected_effect(model, theta, 5 * replicates, rng),
+        "community risk": _expected_effect(core, alone, 5 * replicates, rng),
+        "overall risk": _expected_effect(core, theta, 5 * replicates, rng),
     }
     summary = performance(table, {method: values[name] for method, name in _ESTIMANDS.items()})
     summary.insert(0, "estimand", pd.Series(_ESTIMANDS))
@@ -128,16 +132,23 @@ def compare_methods(
     )
 
 
-def _methods(model: Model) -> dict[str, Callable[[Study], pd.Series | np.ndarray]]:
-    """The six analyses. The generating model's curve is moved between contact and onset days."""
-    community, prevalence = model._options.get("community"), model._options.get("prevalence")
-    if prevalence is not None:
-        community = prevalence._replace(first=prevalence.first + model._options["latent"] + 1)
-    if community is not None:
-        values = community.values / np.nanmax(community.values)
-        prevalence = Curve(community.first - _DELAY, values / 5, community.dated)
-    elif isinstance(model, Hazard):
-        prevalence = Curve(model._days.start.min() - _DELAY, model._curve / 5, model._dated)
+def _curves(model: Hazard | DailyContact) -> tuple[Curve | None, Curve | None]:
+    """The generating model's curve by day of onset, and as a prevalence by day of contact."""
+    if isinstance(model, Hazard):
+        community, exposure = model.internal.community, model.internal.exposure
+        shape = community or Curve(exposure.origin, exposure.curve, model.internal.dated)
+    elif model.internal.prevalence is None:
+        return None, None
+    else:
+        given, delay = model.internal.prevalence, model.internal.contacts.delay
+        community = shape = given._replace(first=given.first + delay)
+    prevalence = shape.values / np.nanmax(shape.values) / 5
+    return community, Curve(shape.first - _DELAY, prevalence, shape.dated)
+
+
+def _methods(model: Hazard | DailyContact) -> dict[str, Callable[[Study], pd.Series | np.ndarray]]:
+    """The six analyses."""
+    community, prevalence = _curves(model)
 
     def effect(fitted: Model, label: str) -> pd.Series:
         return fitted.maximize().effectiveness().loc[label]
@@ -156,17 +167,15 @@ def _methods(model: Model) -> dict[str, Callable[[Study], pd.Series | np.ndarray
 
 def _risk_ratio(study: Study) -> np.ndarray:
     """One minus the crude risk ratio, with the textbook interval that ignores households."""
-    group = (study._numbers("vaccinated") == 1).astype(int)
-    cases, people = np.bincount(group, study._infected), np.bincount(group)
+    group = (study.internal.vaccinated == 1).astype(int)
+    cases, people = np.bincount(group, study.internal.infected), np.bincount(group)
     if not cases.all():
         raise StudyError("A group has no cases, so the risk ratio has no interval.")
     log_ratio, se = np.diff(np.log(cases / people))[0], np.sqrt(np.sum(1 / cases - 1 / people))
     return -np.expm1(log_ratio + np.array([0, Z95, -Z95]) * se)
 
 
-def _expected_effect(
-    model: Model, theta: np.ndarray, count: int, rng: np.random.Generator
-) -> float:
-    risk = sum(model._simulate(theta, rng)["infected"] for _ in range(count))
-    vaccinated = model.study._numbers("vaccinated") == 1
+def _expected_effect(core: Core, theta: np.ndarray, count: int, rng: np.random.Generator) -> float:
+    risk = sum(core.simulate(theta, rng)["infected"] for _ in range(count))
+    vaccinated = core.study.vaccinated == 1
     return float(1 - np.mean(risk[vaccinated]) / np.mean(risk[~vaccinated]))

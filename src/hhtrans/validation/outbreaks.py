@@ -42,9 +42,14 @@ def summarise_outbreaks(table: pd.DataFrame) -> pd.DataFrame:
         table["coverage"] = table["true"].between(table["normal_lower"], table["normal_upper"])
     groups = table.groupby(level=-1, sort=False)
     names = {
-        "true": "true", "estimate": "estimate", "bias": "bias", "hessian_se": "Hessian SE",
-        "bootstrap_se": "bootstrap SE", "coverage": "coverage", "hessian": "Hessian coverage",
-    }  # fmt: skip
+        "true": "true",
+        "estimate": "estimate",
+        "bias": "bias",
+        "hessian_se": "Hessian SE",
+        "bootstrap_se": "bootstrap SE",
+        "coverage": "coverage",
+        "hessian": "Hessian coverage",
+    }
     means = groups.mean().filter(names).rename(columns=names)
     means.insert(3, "bias_mcse", groups["bias"].sem())
     means.insert(4, "empirical SE", groups["estimate"].std())

@@ -5,9 +5,11 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
+from ..arrays import spread
 from ..errors import choose, whole_number
-from ..models.base import Model, fresh
-from ..models.tally import spread
+from ..inference.seeds import fresh
+from ..models.base import Model
+from ..study.line_list import LineList
 from ..study.study import Study
 from .recovery import performance, recover
 
@@ -47,13 +49,14 @@ def power(
         few cases has an infinite one.
     """
     choose("method", method, ["maximize", "sample"])
-    theta, rng = model._theta(parameters), np.random.default_rng(fresh(seed))
-    model._vaccine_effects()
+    theta, rng = model.internal.parameters.theta(parameters), np.random.default_rng(fresh(seed))
+    model.internal.vaccine_effects()  # so that a model with none is refused just once
     if not isinstance(households, Iterable):
         households = [model.study.n_households if households is None else households]
     tables = {}
     for count in households:
-        sized = model.with_study(_resized(model.study, whole_number("households", count), rng))
+        design = _resized(model.internal.study, whole_number("households", count), rng)
+        sized = model.with_study(Study(design))
 
         def analysis(study: Study, own: int, sized: Model = sized) -> pd.DataFrame:
             refitted = sized.with_study(study)
@@ -62,7 +65,7 @@ def power(
             else:
                 fit = refitted.maximize()
             # DailyContact's true values depend on the outbreak, so take them from each.
-            true = -np.expm1(refitted._vaccine_effects()[1](theta[None])[0])
+            true = refitted.internal.vaccine_effects().at(theta)
             return fit.effectiveness().assign(true=true)
 
         runs = recover(
@@ -81,12 +84,10 @@ def power(
     return pd.concat(tables, names=["households"])
 
 
-def _resized(study: Study, count: int, rng: np.random.Generator) -> Study:
+def _resized(study: LineList, count: int, rng: np.random.Generator) -> LineList:
     """Whole copies of the design, and a random part of one more."""
-    order, bounds = study._members
+    order, bounds = study.members
     homes = np.resize(rng.permutation(study.n_households), count)
     home, member = spread(np.diff(bounds)[homes])
     people = study.people.iloc[order[bounds[homes][home] + member]].assign(household=home + 1)
-    return Study._checked(
-        people.reset_index(drop=True), None, study.vaccination_lag, study.synthetic
-    )
+    return study.with_table(people.reset_index(drop=True))

@@ -42,7 +42,8 @@ def _divert() -> None:
     show = warnings.showwarning
 
     def route(message: Any, *details: Any, **more: Any) -> None:
-        if recordings := _open.get(threading.get_ident()):
+        recordings = _open.get(threading.get_ident())
+        if recordings:
             recordings[-1].append(str(message))
         else:
             show(message, *details, **more)

@@ -35,7 +35,7 @@ def recover(
         From a simulated study and a seed to a table. By default, the summary of the same
         model's posterior, from two chains of 1,000 draws.
     """
-    model._theta(parameters)
+    model.internal.parameters.theta(parameters)  # so that a bad value is refused just once
 
     def one(own: int) -> pd.DataFrame:
         rng = np.random.default_rng(own)

@@ -10,7 +10,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from ..errors import StudyError, warn, whole_number
-from ..models.base import fresh
+from ..inference.seeds import fresh
 from .recording import recording
 
 _TASKS = 24  # replicates travel in batches, so that the function is sent only this often

@@ -165,7 +165,8 @@ class Calendar:
                 column.fault(column.where(own.cells.__contains__), _SWAPPED)
                 continue
             doubtful = own.cells | (everywhere.cells if everywhere.full_sign else set())
-            if (rows := column.where(doubtful.__contains__)).any():
+            rows = column.where(doubtful.__contains__)
+            if rows.any():
                 warn(f"In rows {column.rows_named(rows)}, {column.name!r} {_SWAPPED}.")
 
     def _swappable(self, columns: list[Column], converted_forms: tuple[str, ...]) -> _Swappable:

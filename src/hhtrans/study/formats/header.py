@@ -38,7 +38,8 @@ def below_header(rows: Rows, score: HeaderScore, delimiter: str | None = None) -
 
     numbers, body, short, problems = [], [], [], []
     for number, row in chain(top[at + 1 :], rows):
-        if len(row) > len(names) and (extra := [c for c in texts(row[len(names) :]) if c]):
+        extra = [cell for cell in texts(row[len(names) :]) if cell]
+        if extra:
             message = "lies beyond the last header. Does a cell hold an unquoted delimiter?"
             problems.append(Problem(number, f"column_{len(names) + 1}", extra[0], message))
         if len(row) < width and delimiter:

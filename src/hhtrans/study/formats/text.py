@@ -73,8 +73,9 @@ def _decode_code_page(content: bytes) -> str:
     matches = from_bytes(sample, cp_isolation=[*_CODE_PAGES, "gb18030"])
     likely = [name for match in matches for name in match.could_be_from_charset]
     # A few accented letters among plain ones say too little to overrule the commonest page.
-    western = not re.search(rb"[\x80-\xff]{3}", sample)
-    for encoding in ["cp1252"] * western + likely:
+    if not re.search(rb"[\x80-\xff]{3}", sample):
+        likely.insert(0, "cp1252")
+    for encoding in likely:
         try:
             text = content.decode(encoding)
         except UnicodeDecodeError:

@@ -1,0 +1,1 @@
+"""From a formula to named columns of numbers. `design` is the way in."""

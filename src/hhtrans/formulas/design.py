@@ -1,0 +1,199 @@
+"""From a formula and a study to a design matrix."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import distinct
+from ..errors import Problem, StudyError, listed, refuse, warn
+from ..study import limits
+from ..study.cells import spelling
+from ..study.covariates import FILL_IN, NO_STATUS, VACCINATED, Mask
+from ..study.line_list import LineList
+from ..study.roles import DAYS
+from ..study.versions import is_text
+from . import syntax
+from .evaluation import Fitted, evaluate, memory
+
+
+@dataclass(frozen=True)
+class Design:
+    """A formula's columns, for each distinct pattern of covariates.
+
+    `pattern` gives the row of `matrix` for each person (rows) when unvaccinated and when
+    vaccinated (columns). `names`, `keys` and `variables` are as in `evaluation.Columns`.
+
+    `gaps` marks the people who lack a covariate, or whose term is not finite, under the name of
+    each. They have the first pattern as a placeholder, so a model must ask for the `problems`
+    of the people that it uses.
+    """
+
+    formula: Fitted | None
+    names: list[str]
+    keys: list[str]
+    variables: list[frozenset[str]]
+    matrix: np.ndarray
+    pattern: np.ndarray
+    frame: pd.DataFrame
+    gaps: dict[str, np.ndarray]
+
+    @property
+    def complete(self) -> np.ndarray:
+        """The people who have every term."""
+        return ~np.any([np.zeros(len(self.pattern), dtype=bool), *self.gaps.values()], axis=0)
+
+    @property
+    def moderators(self) -> list[str]:
+        """The covariates that interact with vaccination."""
+        together = [names for names in self.variables if VACCINATED in names]
+        return sorted({name for names in together for name in names} - {VACCINATED})
+
+    def problems(self, study: LineList, needed: Mask, message: str = FILL_IN) -> list[Problem]:
+        """A problem for each gap among the people who are needed."""
+        problems = []
+        for name, lacking in self.gaps.items():
+            cause = message if name in study.table else "this term is not a finite number"
+            if name == VACCINATED and message == FILL_IN:
+                cause = NO_STATUS
+            problems += study.faults(lacking & needed, name, cause)
+        return problems
+
+    def of(self, vaccinated: np.ndarray) -> np.ndarray:
+        """Each person's pattern, given whether they are vaccinated."""
+        return np.where(vaccinated, self.pattern[:, 1], self.pattern[:, 0])
+
+    def counts(self, vaccinated: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The people with each pattern, leaving out those with a gap."""
+        return np.bincount(self.of(vaccinated), weights * self.complete, len(self.matrix))
+
+
+def formula_columns(study: LineList, formula: str | None) -> list[str]:
+    """The columns that a formula reads, as it spells them."""
+    if formula is None:
+        return []
+    if not isinstance(formula, str):
+        raise StudyError(f"A formula is text, such as 'age_group + vaccinated', not {formula!r}.")
+    names = study.remember(("columns", formula), lambda: _checked_names(study, formula))
+    for name in (name for name in names if name.lower() != VACCINATED):
+        column = study.column(name)
+        if column.name in ("infected", "index_case", *DAYS) or column.dtype.kind == "M":
+            raise StudyError(f"{name} is an outcome or a day, so it cannot be a covariate.")
+    return names
+
+
+def _checked_names(study: LineList, formula: str) -> list[str]:
+    column = syntax.misread_column(formula, study.table)
+    if column:
+        raise StudyError(
+            f"In the formula {formula!r}, {column} would be read as arithmetic. For the column, "
+            f"write `{column}` in backticks. For the arithmetic, put spaces around its sign."
+        )
+    for name in syntax.subtracted(formula):
+        if name.lower() != VACCINATED:
+            try:
+                study.column(name)
+            except StudyError as error:
+                raise StudyError(f"The formula {formula!r} subtracts a term. {error}") from None
+    return syntax.variables(formula, study.table.__contains__)
+
+
+def design(study: LineList, formula: str | None, timed: bool = False) -> Design:
+    """Read a formula. Text becomes indicators against its first level; there is no intercept.
+
+    With `timed`, vaccination may come from ``vaccinated_on``.
+    """
+    formula_columns(study, formula)
+    key = ("design", formula, memory(formula), timed)
+    return study.remember(key, lambda: _build(study, formula, timed))
+
+
+def _build(study: LineList, formula: str | None, timed: bool) -> Design:
+    frame, gaps = _variables(study, formula, timed)
+    pattern = np.zeros((len(study), 2), dtype=np.int64)
+    if formula is None or not len(syntax.parse(formula)) > 1:
+        return Design(
+            formula=None,
+            names=[],
+            keys=[],
+            variables=[],
+            matrix=np.zeros((1, 0)),
+            pattern=pattern,
+            frame=frame,
+            gaps={},
+        )
+    if frame.columns.empty:
+        raise StudyError(f"The formula {formula!r} uses no column of the study.")
+    who = np.flatnonzero(frame.notna().all(axis=1))
+    if not len(who):
+        refuse([p for name, gap in gaps.items() for p in study.faults(gap, name, FILL_IN)])
+
+    known = _checked_levels(frame.iloc[who])
+    vaccine = next((name for name in frame if name.lower() == VACCINATED), None)
+    both = pd.concat([known.assign(**{vaccine: v}) for v in (0, 1)]) if vaccine else known
+    columns = evaluate(formula, both.reset_index(drop=True))
+    values = columns.values.reshape(-1, len(who), len(columns.names))
+    finite = np.isfinite(values).all(axis=0)
+    for j in np.flatnonzero(~finite.all(axis=0)):
+        gaps[columns.names[j]] = np.isin(np.arange(len(study)), who[~finite[:, j]])
+    usable = finite.all(axis=1)
+    matrix, number = distinct(values[:, usable].reshape(-1, len(columns.names)))
+    pattern[who[usable]] = number.reshape(len(values), -1)[[0, -1]].T
+    variables = [
+        frozenset(VACCINATED if name == vaccine else name for name in names)
+        for names in columns.variables
+    ]
+    frame = frame.rename(columns={vaccine: VACCINATED})
+    built = Design(
+        columns.formula, columns.names, columns.keys, variables, matrix, pattern, frame, gaps
+    )
+    if not usable.any():
+        refuse(built.problems(study, True))
+    return built
+
+
+def _variables(
+    study: LineList, formula: str | None, timed: bool
+) -> tuple[pd.DataFrame, dict[str, np.ndarray]]:
+    """The columns that a formula reads, and who lacks each one that has a gap."""
+    frame, gaps, problems = pd.DataFrame(index=pd.RangeIndex(len(study))), {}, []
+    bare = syntax.bare_variables(formula or "")
+    for name in formula_columns(study, formula):
+        if name.lower() == VACCINATED and timed and "vaccinated_on" in study.table:
+            column = pd.Series(study.vaccinated, name=VACCINATED)
+        else:
+            column = study.column(name)
+        frame[name] = column.array
+        if column.hasnans:
+            gaps[str(column.name)] = column.isna().to_numpy()
+        if name in bare and is_text(column):
+            problems += _stray_words(study, column)
+        reading = study.readings.get(str(column.name))
+        if name in bare and reading and reading.doubt:
+            warn(reading.doubt)
+    refuse(problems)
+    return frame, gaps
+
+
+def _checked_levels(frame: pd.DataFrame) -> pd.DataFrame:
+    """Refuse text with one level or too many, and drop levels that nobody has."""
+    for name in frame.select_dtypes("category"):
+        frame[name] = frame[name].cat.remove_unused_categories()
+    counts = frame.select_dtypes(exclude="number").nunique()
+    single = list(counts.index[counts < 2])
+    if single:
+        raise StudyError(f"{listed(single)} is the same for everyone, so it has no effect to find.")
+    for name, count in counts.items():
+        limits.check_levels(name, count)
+    return frame
+
+
+def _stray_words(study: LineList, column: pd.Series) -> list[Problem]:
+    """One slip in a column of numbers would turn each number into a category."""
+    numeric = column.map(
+        {cell: spelling.number(cell) is not None for cell in column.dropna().unique()}
+    )
+    if not (numeric == 1).mean() >= 0.5 or not (numeric == 0).any():
+        return []
+    message = f"is text among numbers; mend it, pass missing=, or write C({column.name})"
+    return study.faults(numeric == 0, str(column.name), message)

@@ -1,0 +1,70 @@
+"""Draws from a posterior."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..errors import whole_number
+from . import diagnostics
+from .influence import prior_warnings
+from .result import INTERVAL, Derived, Estimates, Result
+from .space import LARGEST_LOG, Space
+
+
+class Posterior(Result):
+    """Draws of theta, as (chain, draw, parameter), and the seed and the sampler that gave them.
+
+    The parameters' own medians need not fit together as one set. So an average theta is taken in
+    the coordinates of the space `centred`, where a covariate's origin does not matter.
+    """
+
+    def __init__(
+        self, space: Space, centred: Space, draws: np.ndarray, seed: int, sampler: str
+    ) -> None:
+        self.space, self.centred, self.draws = space, centred, draws
+        self.seed, self.sampler = seed, sampler
+        self.theta = centred.middle(self.thetas(), np.median)
+
+    @cached_property
+    def chains(self) -> np.ndarray:
+        """The draws of the free parameters, as users see them."""
+        return self.space.shown(self.draws)
+
+    @cached_property
+    def convergence(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each free parameter's effective sample size and R-hat."""
+        thetas = self.draws[..., self.space.places]
+        representable = np.abs(thetas).max(axis=(0, 1)) < LARGEST_LOG
+        return diagnostics.convergence(np.where(representable, self.chains, thetas))
+
+    def thetas(self, count: int | None = None) -> np.ndarray:
+        thetas = self.draws.reshape(-1, self.draws.shape[-1])
+        if count is None:
+            return thetas
+        count = whole_number("The number of draws", count)
+        return thetas[np.arange(count) * len(thetas) // count]
+
+    def summary(self) -> pd.DataFrame:
+        quantiles = self.space.shown(np.quantile(self.thetas(), [0.5, 0.025, 0.975], axis=0))
+        with np.errstate(over="ignore", invalid="ignore"):
+            mean, sd = self.chains.mean(axis=(0, 1)), self.chains.std(axis=(0, 1), ddof=1)
+        columns = np.column_stack([*quantiles, mean, sd, *self.convergence])
+        return pd.DataFrame(columns, self.space.names, [*INTERVAL, "mean", "sd", "ess", "r_hat"])
+
+    def derive(self, function: Derived) -> Estimates:
+        return Estimates.of_draws(function(self.thetas()))
+
+    def cautions(self) -> list[str]:
+        decided = prior_warnings(self.space, self.thetas())
+        return decided + diagnostics.convergence_warnings(self.space.names, *self.convergence)
+
+    def method(self) -> str:
+        ess, r_hat = self.convergence
+        chains, draws, _ = self.draws.shape
+        return (
+            f"We kept {draws:,} draws from each of {chains} chains of {self.sampler} "
+            f"(seed {self.seed}). The largest R-hat was {r_hat.max():.3f} and the smallest "
+            f"effective sample size {ess.min():,.0f}. We report posterior medians and central 95% "
+            "credible intervals."
+        )

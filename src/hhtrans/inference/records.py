@@ -1,0 +1,160 @@
+"""Data with names, for compiled code.
+
+A *record* is a NamedTuple whose fields are numbers, arrays of the kinds named here, or other
+records. Compiled code reads it as Python does: ``data.cases.level[k]``.
+
+The engine is compiled once for every model, so it cannot know a model's record. `pack` turns any
+record into one array, which the engine passes on unopened, and `unpack` gives the record back.
+"""
+
+import functools
+import itertools
+import typing
+from collections.abc import Iterable, Iterator
+from typing import Annotated, Any, cast
+
+import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, overload
+
+Ints = Annotated[np.ndarray, types.int64[::1]]
+Reals = Annotated[np.ndarray, types.float64[::1]]
+IntTable = Annotated[np.ndarray, types.int64[:, ::1]]
+RealTable = Annotated[np.ndarray, types.float64[:, ::1]]
+Packed = Ints
+
+_PLAIN_TYPES = {
+    int: types.int64,
+    float: types.float64,
+    bool: types.boolean,
+    np.random.Generator: types.NumPyRandomGeneratorType("NumPyRandomGeneratorType"),
+}
+
+
+def is_record(kind: Any) -> bool:
+    """Whether this is a NamedTuple class."""
+    return isinstance(kind, type) and issubclass(kind, tuple) and hasattr(kind, "_fields")
+
+
+@functools.cache
+def annotations(owner: Any) -> dict[str, Any]:
+    """The annotation of each field of a record, or of each argument of a function."""
+    hints = typing.get_type_hints(owner, include_extras=True)
+    return {name: hint for name, hint in hints.items() if name != "return"}
+
+
+@functools.cache
+def numba_type(annotation: Any) -> Any:
+    """The type that compiled code gives to a value with this annotation."""
+    if is_record(annotation):
+        fields = [numba_type(hint) for hint in annotations(annotation).values()]
+        return types.BaseTuple.from_types(fields, annotation)
+    if annotation in _PLAIN_TYPES:
+        return _PLAIN_TYPES[annotation]
+    if typing.get_origin(annotation) is Annotated:
+        return annotation.__metadata__[0]
+    raise TypeError(
+        f"Compiled code cannot take {annotation!r}. Use int, float, bool, Ints, Reals, IntTable, "
+        "RealTable, or a NamedTuple of those."
+    )
+
+
+def pack(record: Any) -> Packed:
+    """A copy of a record in one array: where each field starts and its shape, then the values."""
+    fields = list(_arrays(record))
+    start = sum(1 + field.ndim for field in fields)
+    header: list[int] = []
+    for field in fields:
+        header += [start, *field.shape]
+        start += field.size
+    return np.concatenate([header, *(field.ravel().view(np.int64) for field in fields)])
+
+
+def _arrays(record: Any) -> Iterator[np.ndarray]:
+    """Each field, with those of inner records, as 64-bit numbers."""
+    kind: Any = type(record)
+    for (name, hint), value in zip(annotations(kind).items(), record, strict=True):
+        if is_record(hint):
+            if not isinstance(value, hint):
+                raise TypeError(f"{kind.__name__}.{name} must be of the class {hint.__name__}.")
+            yield from _arrays(value)
+            continue
+        dtype, dimensions = _storage(hint)
+        array = np.asarray(value)
+        rounded = dtype is np.int64 and array.dtype.kind == "f" and array.size
+        if array.ndim != dimensions or rounded:
+            raise TypeError(
+                f"{kind.__name__}.{name} must be {numba_type(hint)}, but has the shape "
+                f"{array.shape} and the type {array.dtype}."
+            )
+        yield array.astype(dtype, copy=False)
+
+
+@functools.cache
+def _storage(hint: Any) -> tuple[type, int]:
+    """The type of a field's elements once packed, and its number of dimensions."""
+    kind = numba_type(hint)
+    element, dimensions = (kind.dtype, kind.ndim) if isinstance(kind, types.Array) else (kind, 0)
+    return (np.float64 if element == types.float64 else np.int64), dimensions
+
+
+def unpack[R](packed: Packed, kind: type[R]) -> R:
+    """The record that was packed. Its arrays are views of `packed`.
+
+    In compiled code those views do not keep `packed` alive, which is what makes them free to pass
+    around. So unpack only an array that the caller holds.
+    """
+    header = map(int, packed)
+
+    def read(hint: Any) -> Any:
+        if is_record(hint):
+            return hint(*map(read, annotations(hint).values()))
+        dtype, dimensions = _storage(hint)
+        start, *shape = itertools.islice(header, 1 + dimensions)
+        values: np.ndarray = packed[start : start + int(np.prod(shape))].view(dtype)
+        return values.reshape(shape) if shape else hint(values[0])
+
+    return read(kind)
+
+
+@overload(unpack)
+def _compiled_unpack(packed: Any, kind: Any) -> Any:
+    def implementation(packed: Any, kind: Any) -> Any:
+        return _views(packed, kind)  # type: ignore[call-arg]  # numba supplies the first
+
+    return implementation
+
+
+@intrinsic
+def _views(_: Any, packed: Any, kind: Any) -> Any:
+    """`unpack` in LLVM's terms. It reads the header in the same order."""
+    record = numba_type(kind.instance_class)
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        words = context.make_array(packed)(context, builder, arguments[0]).data
+        header = (builder.load(cgutils.gep(builder, words, k)) for k in itertools.count())
+        word_size = context.get_constant(types.intp, 8)
+
+        def read(field: Any) -> Any:
+            if isinstance(field, types.BaseNamedTuple):
+                inner = [read(each) for each in cast(Iterable, field)]
+                return context.make_tuple(builder, field, inner)
+            start = builder.gep(words, [next(header)])
+            if field == types.boolean:
+                return cgutils.is_not_null(builder, builder.load(start))
+            element = getattr(field, "dtype", field)
+            start = builder.bitcast(start, context.get_data_type(element).as_pointer())
+            if not isinstance(field, types.Array):
+                return builder.load(start)
+            shape = list(itertools.islice(header, field.ndim))
+            strides = [builder.mul(size, word_size) for size in shape[1:]] + [word_size]
+            array = context.make_array(field)(context, builder)
+            context.populate_array(
+                array, data=start, shape=shape, strides=strides, itemsize=word_size, meminfo=None
+            )
+            return array._getvalue()  # noqa: SLF001 (numba's way to finish a structure)
+
+        return read(record)
+
+    return record(packed, kind), generate

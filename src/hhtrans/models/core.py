@@ -1,0 +1,201 @@
+"""The inside of a model: what it gives the engine, a fit and a simulation study.
+
+Users hold a `base.Model`, which checks their arguments and makes their tables. Its `internal` is
+a `Core`, which knows only arrays and theta.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from functools import cached_property, partial
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from ..arrays import tally
+from ..errors import StudyError, refuse
+from ..formulas.evaluation import Fitted
+from ..inference.likelihood import Likelihood
+from ..inference.maximiser import Maximum
+from ..inference.posterior import Posterior
+from ..inference.result import Derived, Result
+from ..inference.sampler import Run, sample
+from ..inference.space import Space
+from ..study.line_list import LineList
+from . import regression
+from .cautions import extreme_rates, no_cases, unmarked_index
+from .parameters import Parameters
+from .priors import in_words
+from .regression import Terms
+
+
+class VaccineEffects(NamedTuple):
+    """The name of each effect of vaccination, and the function that gives their log ratios."""
+
+    labels: list[str]
+    log_ratios: Derived
+
+    def at(self, theta: np.ndarray) -> np.ndarray:
+        """Each effectiveness, at one parameter vector."""
+        return -np.expm1(self.log_ratios(theta[None])[0])
+
+
+class Sampler(NamedTuple):
+    """One way to sample a posterior. `draw` gives theta as (chain, draw, parameter)."""
+
+    draw: Callable[[Space, Run], np.ndarray]
+    default_draws: int
+    description: str
+
+    @classmethod
+    def of_paper(cls, draw: Callable[[Space, Run], np.ndarray]) -> "Sampler":
+        """The sampler that a model's authors used."""
+        return cls(draw, 10_000, "the original paper's sampler")
+
+
+class Analysis(ABC):
+    """What a `Fit` needs of any model. Cox's model, which cannot simulate, has no more."""
+
+    def __init__(self, study: LineList, parameters: Parameters) -> None:
+        self.study, self.parameters = study, parameters
+
+    @abstractmethod
+    def description(self) -> str:
+        """The model in words, to follow "we analysed the study with"."""
+
+    def vaccine_effects(self) -> VaccineEffects:
+        """The model's effects of vaccination."""
+        raise StudyError("This model has no effect of vaccination.")
+
+    @cached_property
+    def terms(self) -> list[Terms]:
+        """The regressions on its rates."""
+        return []
+
+    @property
+    def formulas(self) -> list[Fitted]:
+        """Its formulas, with their transforms as they were fitted to this study."""
+        return []
+
+    def search_space(self, fixed: Mapping[str, float] | None = None) -> Space:
+        """Where to seek a maximum: by default, with the user's parameters fixed."""
+        fixed = self.parameters.fixed if fixed is None else fixed
+        parameters, mix = regression.for_maximum(self.parameters.every, self.terms, fixed)
+        return Space.of(parameters, fixed, None, mix)
+
+
+class Core(Analysis):
+    """A model of how a study's outcomes arose.
+
+    A subclass must supply `description`, `statistics` and `simulate`. It may replace the rest.
+
+    Attributes
+    ----------
+    timed
+        Whether the model explains days of onset, and not just who was infected.
+    dated
+        Whether the days that it simulates are dates.
+    """
+
+    timed: ClassVar[bool] = False
+    dated = False
+
+    @abstractmethod
+    def statistics(self, cell: np.ndarray) -> Likelihood:
+        """The kernel and sufficient statistics, with each person's terms sent to their cell."""
+
+    @abstractmethod
+    def simulate(self, theta: np.ndarray, rng: np.random.Generator) -> dict[str, Any]:
+        """New outcome columns, ``infected`` among them."""
+
+    @property
+    def counted(self) -> np.ndarray:
+        """The people whose outcome is known and is not conditioned on."""
+        return ~np.isnan(self.study.infected) & ~self.study.index_case
+
+    def check_estimable(self) -> None:
+        """Refuse to fit a parameter that the design of the study cannot inform."""
+
+    def allowed(self, theta: np.ndarray) -> bool:
+        """Whether theta meets any joint constraint of the prior."""
+        return True
+
+    @cached_property
+    def constrained_likelihood(self) -> Likelihood:
+        """The likelihood, but zero wherever theta is not `allowed`."""
+        return self.likelihood
+
+    def samplers(self) -> dict[str, Sampler]:
+        """The choices of ``sample(method=)``."""
+        description = "a Metropolis–Hastings sampler that adapted during its warm-up"
+        return {
+            "adaptive": Sampler(partial(sample, self.constrained_likelihood), 2_000, description)
+        }
+
+    def started(self, space: Space) -> Space:
+        """The space, with a start at which the data are possible. Refuse them if there is none."""
+        theta = space.theta(space.start)
+        if self.likelihood(theta) == -np.inf:
+            study = self.study
+            by_person = self.statistics(np.arange(len(study))).terms(theta, len(study))[0]
+            ruled_out = by_person == -np.inf
+            if not self.timed:  # a final outcome is the whole household's
+                ruled_out = np.isin(study.household, study.household[ruled_out])
+            message = f"impossible under the model: {self.why_impossible()}"
+            column = "onset" if self.timed else "infected"
+            refuse(study.faults(ruled_out & self.counted, column, message))
+        return space
+
+    def why_impossible(self) -> str:
+        """The likeliest reason for an outcome to have no probability, and the remedy."""
+        return "a fixed value rules out what was seen here; free that parameter"
+
+    def maximum(self) -> tuple[Maximum, list[str]]:
+        """The maximum of the likelihood, and anything to be said of how it was found."""
+        return Maximum(self.likelihood, self.started(self.search_space())), []
+
+    def cautions(self) -> list[str]:
+        """What a reader of any fit to these data should be told."""
+        return no_cases(self.study) + unmarked_index(self.study, self.counted)
+
+    def remarks(self, result: Result) -> list[str]:
+        """What a reader of these estimates should be told."""
+        return extreme_rates(result)
+
+    # The rest is the same for every model.
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        """The whole study's, in one cell."""
+        return self.statistics(np.zeros(len(self.study), dtype=np.int64))
+
+    def prior_space(self, given: Mapping[str, Any] | None = None) -> Space:
+        """The space of the posterior: by default, under the priors that the user gave."""
+        given = self.parameters.given_priors if given is None else given
+        fixed = self.parameters.fixed
+        parameters, mix = regression.for_priors(self.parameters.every, self.terms, {*given, *fixed})
+        return Space.of(parameters, fixed, {p.name: p.prior for p in parameters} | dict(given), mix)
+
+    def posterior(self, space: Space, run: Run, method: str = "adaptive") -> Posterior:
+        """Sample, with no checks and no warnings."""
+        sampler, space = self.samplers()[method], self.started(space)
+        draws = sampler.draw(space, run)
+        return Posterior(space, self.search_space(), draws, run.seed, sampler.description)
+
+    def marginal_priors(self) -> dict[str, Any]:
+        """Each free parameter's own prior, in the dict that a user may change."""
+        parameters = self.parameters
+        if any(name not in parameters.priors for name in parameters.free):
+            parameters.show_defaults(regression.marginals(self.prior_space()))
+        return parameters.priors
+
+    def described_priors(self) -> dict[str, str]:
+        """Each free parameter's prior, in words."""
+        parameters, given = self.parameters, self.parameters.given_priors
+        terms = {parameters.names[place] for block in self.terms for place in block.places}
+        return {x: in_words(parameters[x], given.get(x), terms) for x in parameters.free}
+
+    def explains(self) -> tuple[bytes, ...]:
+        """A fingerprint of the outcomes that the likelihood is the probability of."""
+        outcome = self.study.numbers("onset") if self.timed else self.study.infected
+        rows = np.column_stack([self.study.household, np.nan_to_num(outcome, nan=-0.5)])
+        return tuple(x.tobytes() for x in tally(*rows[self.counted].T))

@@ -1,0 +1,134 @@
+"""The inside of a Cox model: start–stop rows, split where vaccination takes effect."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import distinct, tally
+from ...errors import StudyError, choose, refuse
+from ...inference.likelihood import Likelihood
+from ...study.line_list import LineList
+from ...study.timeline import NEVER, Timeline, timeline
+from ..cautions import empty_levels, unmarked_index
+from ..core import Analysis, VaccineEffects
+from ..effects import Effects
+from ..parameters import Parameters
+from ..predictors import Predictor
+from ..regression import Terms
+from . import kernel
+from .timing import classify_by_timing
+
+
+class _Spells(NamedTuple):
+    """Days at risk. Time is counted from the day `zero`, and `event` is a case that counts."""
+
+    person: np.ndarray
+    first: np.ndarray
+    last: np.ndarray
+    zero: np.ndarray
+    event: np.ndarray
+
+
+class Rows(NamedTuple):
+    """Spells with one pattern of covariates. `first` and `last` are the kernel's times."""
+
+    person: np.ndarray
+    pattern: np.ndarray
+    first: np.ndarray
+    last: np.ndarray
+    event: np.ndarray
+
+
+class CoxCore(Analysis):
+    """See `cox` for the arguments. `matrix` is the design by pattern, centred."""
+
+    def __init__(self, study: LineList, formula: str, source: str | None, window: int) -> None:
+        choose("source", source, [None, "community", "household"])
+        self._formula, self._source = formula, source
+        self._effects = Effects(study, 0, formula, timed=True)
+        if not self._effects.parameters:
+            raise StudyError("A Cox model needs a formula with at least one term.")
+        super().__init__(study, Parameters(self._effects.parameters))
+        self._days, design = timeline(study), self._effects.susceptibility
+        spells = _spells(study, self._days, source, window)
+        refuse(design.problems(study, study.mask(spells.person)))
+        if not spells.event.any():
+            raise StudyError(
+                f"There are no {source or 'new'} cases, so a Cox model has no estimate."
+            )
+        self.rows = _rows(spells, self._days, design.pattern)
+        self._effects.check_susceptibility(self.rows.pattern, {})
+        self.matrix = design.matrix - self.terms[0].means[0]
+
+    @cached_property
+    def terms(self) -> list[Terms]:
+        patterns = len(self._effects.susceptibility.matrix)
+        at_risk = np.bincount(self.rows.pattern, minlength=patterns)
+        return self._effects.susceptibility_terms(at_risk, community=[], household=[])
+
+    def likelihood(self) -> Likelihood:
+        """The partial likelihood."""
+        rows = self.rows
+        kinds, spells = tally(rows.pattern, rows.first, rows.last)
+        pattern, first, last = kinds.T
+        data = kernel.Statistics(
+            predictor=Predictor(self.matrix, 0),
+            cases_by_pattern=np.bincount(rows.pattern[rows.event], minlength=len(self.matrix)),
+            cases_by_time=np.bincount(rows.last[rows.event]),
+            pattern=pattern,
+            first=first,
+            last=last,
+            spells=spells,
+        )
+        return Likelihood(kernel.log_likelihood, data)
+
+    def vaccine_effects(self) -> VaccineEffects:
+        return self._effects.vaccine_effects(self._source or "overall")
+
+    def cautions(self) -> list[str]:
+        """What a reader of any fit to these data should be told."""
+        study, rows = self.study, self.rows
+        cases, at_risk = study.mask(rows.person[rows.event]), study.mask(rows.person)
+        messages = unmarked_index(study, ~self._days.given)
+        return messages + empty_levels(self._effects.susceptibility.frame, cases, at_risk)
+
+    def description(self) -> str:
+        words = f"a Cox model on {self._formula}, with Breslow's method for ties"
+        if self._source is None:
+            return words
+        return f"{words}, for cases attributed by their timing to the {self._source}"
+
+
+def _spells(study: LineList, days: Timeline, source: str | None, window: int) -> _Spells:
+    introduced, _ = classify_by_timing(study.household, days.onset, window)
+    secondary, exit_day = days.onset > introduced, np.minimum(days.end, days.onset)
+    if source == "household":  # each introduction puts the housemates at risk for a while
+        leader, contact = study.housemates(np.flatnonzero((days.onset < NEVER) & ~secondary))
+        introductions, _ = distinct(np.column_stack([contact, days.onset[leader]]))
+        person, zero = introductions.T
+        first = np.maximum(zero + 1, days.start[person])
+        last = np.minimum(zero + window, exit_day[person])
+        counts = days.event & secondary
+    else:
+        person, zero = np.arange(len(study)), np.zeros(len(study), dtype=np.int64)
+        first, last = days.start, exit_day
+        counts = days.event & ~secondary if source == "community" else days.event
+    spells = _Spells(person, first, last, zero, counts[person] & (last == days.onset[person]))
+    return _Spells(*(column[first <= last] for column in spells))
+
+
+def _rows(spells: _Spells, days: Timeline, patterns: np.ndarray) -> Rows:
+    """Split each spell at vaccination, and keep the parts that are in some risk set."""
+    times, parts = np.unique((spells.last - spells.zero)[spells.event]), []
+    spans = days.by_vaccination(spells.first, spells.last, spells.person)
+    for vaccinated, (first, last) in enumerate(spans):
+        rows = Rows(
+            person=spells.person,
+            pattern=patterns[spells.person, vaccinated],
+            first=np.searchsorted(times, first - spells.zero),
+            last=np.searchsorted(times, last - spells.zero, side="right") - 1,
+            event=spells.event & (last == spells.last),
+        )
+        parts.append([column[rows.first <= rows.last] for column in rows])
+    return Rows(*map(np.concatenate, zip(*parts, strict=True)))

@@ -1,0 +1,58 @@
+"""`DailyContact.bootstrap`."""
+
+import numpy as np
+import pandas as pd
+
+from ...errors import StudyError, warn, whole_number
+from ...inference.maximiser import Z95
+from ...inference.newton import find_mode
+from .contacts import Contacts
+from .core import DailyContactCore
+from .dummies import dummy_effects
+from .simulator import simulate_contacts
+from .statistics import likelihood_of
+
+
+def bootstrap(
+    core: DailyContactCore, theta: np.ndarray, replicates: int, rng: np.random.Generator
+) -> pd.DataFrame:
+    """See `DailyContact.bootstrap`."""
+    space, one_cell = core.search_space(), np.zeros(len(core.study), dtype=np.int64)
+
+    def quantities(contacts: Contacts, at: np.ndarray) -> np.ndarray:
+        return np.append(at[space.places], dummy_effects(contacts).at(at))
+
+    estimate = quantities(core.contacts, theta)
+    start = np.clip(space.point(theta), -6, 6)  # on a bound there is no slope to follow
+    values = np.full((whole_number("replicates", replicates, 2), len(estimate)), np.nan)
+    for row in values:
+        contacts, _ = simulate_contacts(core.contacts, theta, rng)
+        peak = find_mode(likelihood_of(contacts, one_cell), space, start)
+        if peak.settled and contacts.days.event.any():
+            row[:] = quantities(contacts, space.theta(peak.z))
+    return _summary(estimate, values, [*space.names, *dummy_effects(core.contacts).labels])
+
+
+def _summary(estimate: np.ndarray, values: np.ndarray, names: list[str]) -> pd.DataFrame:
+    # With no unvaccinated case from a source, its risk ratio runs off to infinity.
+    values = np.where(np.abs(values) > 1e4, -np.inf, values)
+    finite = np.isfinite(values).sum(axis=0)
+    if finite.min() < 2:
+        raise StudyError("The simulated outbreaks have too few cases for a bootstrap.")
+    if finite.min() < len(values):
+        warn(
+            f"Up to {len(values) - finite.min()} of {len(values)} bootstrap replicates gave no "
+            "finite estimate, for want of cases. The standard errors leave them out."
+        )
+    se = np.nanstd(np.where(np.isfinite(values), values, np.nan), axis=0, ddof=1)
+    lower, upper = np.nanquantile(values, [0.025, 0.975], axis=0, method="inverted_cdf")
+    columns = {
+        "estimate": estimate,
+        "lower": lower,
+        "upper": upper,
+        "se": se,
+        "normal_lower": estimate - Z95 * se,
+        "normal_upper": estimate + Z95 * se,
+        "replicates": finite,
+    }
+    return pd.DataFrame(columns, names)

@@ -1,0 +1,149 @@
+"""The inside of `DailyContact`: its parameters, and what it gives the engine."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...errors import StudyError, refuse, whole_number
+from ...inference.likelihood import Likelihood
+from ...study.covariates import check_vaccination
+from ...study.curve import Curve
+from ...study.line_list import LineList
+from ...study.timeline import Timeline, timeline
+from ...study.versions import as_text
+from ..cautions import empty_levels, no_cases, unmarked_index
+from ..core import Core, VaccineEffects
+from ..parameters import Fixed, Parameters, Priors
+from ..priors import probability
+from .contacts import Contacts
+from .dummies import dummy_effects
+from .kernel import COMMUNITY, EITHER, HOUSEHOLD
+from .simulator import SOURCE_NAMES, simulate_contacts
+from .statistics import likelihood_of
+
+_STATUSES = ("unvaccinated", "vaccinated")
+
+
+class DailyContactCore(Core):
+    """See `DailyContact` for the arguments. All that it takes from the study is in `contacts`."""
+
+    timed = True
+
+    def __init__(
+        self,
+        study: LineList,
+        prevalence: Curve | None,
+        *,
+        latent: int,
+        infectious: int,
+        known_source: bool,
+        priors: Priors,
+        fixed: Fixed,
+    ) -> None:
+        latent = whole_number("latent", latent, 0)
+        infectious = whole_number("infectious", infectious)
+        self.prevalence = prevalence
+        self.days = timeline(study, prevalence, delay=latent + 1)
+        self.dated = self.days.dated
+        check_vaccination(study, self.days.at_risk)
+        self.contacts = Contacts(
+            household=study.household,
+            members=study.members,
+            days=self.days,
+            latent=latent,
+            infectious=infectious,
+            outside=None if prevalence is None else _daily(prevalence, self.days, latent + 1),
+            source=_sources(study, self.days) if known_source else None,
+        )
+        parameters = [
+            *(probability(f"household[{status}]", 0.05) for status in _STATUSES),
+            *(probability(f"community[{status}]", 0.2) for status in _STATUSES),
+        ]
+        super().__init__(study, Parameters(parameters, priors, fixed))
+        _check_cases(study, self.contacts)
+
+    def statistics(self, cell: np.ndarray) -> Likelihood:
+        return likelihood_of(self.contacts, cell)
+
+    def simulate(self, theta: np.ndarray, rng: np.random.Generator) -> dict[str, Any]:
+        contacts, source = simulate_contacts(self.contacts, theta, rng)
+        return self.days.outcomes(contacts.days.onset) | {"source": as_text(SOURCE_NAMES[source])}
+
+    @property
+    def counted(self) -> np.ndarray:
+        return ~self.days.given
+
+    def vaccine_effects(self) -> VaccineEffects:
+        if np.all(self.days.protected > self.contacts.followed.last):
+            raise StudyError("Nobody in the study is vaccinated, so it has no effectiveness.")
+        return dummy_effects(self.contacts)
+
+    def check_estimable(self) -> None:
+        free = self.parameters.free
+        spans = self.days.by_vaccination(self.contacts.followed.first, self._last_day_at_risk())
+        for status, (first, last) in zip(_STATUSES, spans, strict=True):
+            names = [name for name in free if name.endswith(f"[{status}]")]
+            if names and not np.any(first <= last):
+                raise StudyError(
+                    f"Nobody is {status} while at risk, so {' and '.join(names)} cannot be "
+                    "estimated. Check the vaccinated or vaccinated_on column, or give those "
+                    "parameters in fixed= to estimate the others."
+                )
+        all_alone = self.study.n_households == len(self.study)
+        if all_alone and any(name.startswith("household") for name in free):
+            raise StudyError("Everyone lives alone, so household transmission cannot be estimated.")
+
+    def cautions(self) -> list[str]:
+        messages = no_cases(self.study)
+        if not messages and not self.contacts.cases.housemates.any():
+            messages = [
+                "No case had an infectious housemate on their day of contact, so there are no "
+                "secondary cases. The data put only an upper limit on household transmission."
+            ]
+        messages += unmarked_index(self.study, self.counted)
+        vaccinated = self._last_day_at_risk() >= self.days.protected
+        covariates = pd.DataFrame({"vaccinated": vaccinated.astype(int)})
+        return messages + empty_levels(covariates, self.days.event, self.counted)
+
+    def description(self) -> str:
+        contacts = self.contacts
+        words = (
+            "the daily contact model of Ainslie et al. (2018), with a latent period of "
+            f"{contacts.latent} days, an infectious period of {contacts.infectious} days and "
+            f"prevalence taken from {'the study' if contacts.outside is None else 'outside'}"
+        )
+        return words if contacts.source is None else f"{words}, each case's source being known"
+
+    def _last_day_at_risk(self) -> np.ndarray:
+        return np.minimum(self.days.onset, self.days.end) - self.contacts.delay
+
+
+def _daily(prevalence: Curve, days: Timeline, delay: int) -> np.ndarray:
+    """The prevalence on each day of contact."""
+    if np.nanmax(prevalence.values) > 1:
+        raise StudyError("prevalence is a share of the community, so it cannot exceed 1.")
+    name = f"prevalence, which is needed {delay} days before each day of onset,"
+    return prevalence.over(days.start - delay, days.end - delay, name)
+
+
+def _sources(study: LineList, days: Timeline) -> np.ndarray:
+    said = study.column("source").astype(str).str.lower()
+    source = np.select([said == "community", said == "household"], [COMMUNITY, HOUSEHOLD], EITHER)
+    unclear = days.event & (source == EITHER)
+    refuse(study.faults(unclear, "source", "must be household or community"))
+    return source
+
+
+def _check_cases(study: LineList, contacts: Contacts) -> None:
+    """Refuse a case whom nobody could have infected."""
+    cases = contacts.cases
+    at_home, away = cases.housemates > 0, contacts.prevalence[cases.day - contacts.origin] > 0
+    if contacts.source is None:
+        possible = at_home | away
+        column, message = "onset", "the prevalence was zero and no housemate was infectious"
+    else:
+        possible = np.where(cases.source == HOUSEHOLD, at_home, away)
+        column, message = "source", "nobody was infectious there"
+    impossible = study.mask(cases.person[~possible])
+    refuse(study.faults(impossible, column, f"{message} on this case's day of contact"))

@@ -1,0 +1,92 @@
+"""`DailyContact` as users meet it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from ...inference.seeds import Seed, generator
+from ...study.curve import daily_curve
+from ...study.study import Study, line_list
+from ..base import Model
+from ..fit import Fit
+from ..parameters import Fixed, Priors
+from ..scenarios import own_result
+from .bootstrap import bootstrap
+from .core import DailyContactCore
+from .dummies import dummy_effects
+
+
+class DailyContact(Model):
+    """Onset dates, with fixed latent and infectious periods (Ainslie 2018).
+
+    A susceptible person escapes on day d with probability (1 − β)^m × (1 − γ p(d)), where m is
+    the number of infectious housemates and p the prevalence. β is ``household[...]`` and γ is
+    ``community[...]``, each for the ``unvaccinated`` and the ``vaccinated`` as of that day.
+
+    Effectiveness compares two dummy persons, one vaccinated and one not, who share each real
+    person's contacts. *Per exposure* sums their daily risks as they stand, and is what the paper
+    prints. *Per season* is the ratio of their chances of infection over the study, which is what
+    its text describes; it shrinks as the attack rate rises.
+
+    Parameters
+    ----------
+    study : Study
+    latent : int
+        Days between the infectious contact and onset, counting neither.
+    infectious : int
+        Days of infectiousness, from the day of onset.
+    prevalence : Series, optional
+        The infectious share of the community, by day or by week. It must cover the contact
+        days, which begin ``latent + 1`` days before ``start``. By default it is the study's
+        own, with zero raised to one over the number of people.
+    known_source : bool
+        Use each case's ``source`` column, ``"household"`` or ``"community"``.
+    priors, fixed : dict, optional
+        The default priors are Uniform(0, 1).
+    """
+
+    internal: DailyContactCore
+
+    def __init__(
+        self,
+        study: Study,
+        latent: int = 2,
+        infectious: int = 4,
+        prevalence: pd.Series | None = None,
+        *,
+        known_source: bool = False,
+        priors: Priors = None,
+        fixed: Fixed = None,
+    ) -> None:
+        options: dict[str, Any] = {
+            "prevalence": None if prevalence is None else daily_curve(prevalence, "prevalence"),
+            "latent": latent,
+            "infectious": infectious,
+            "known_source": known_source,
+            "priors": priors,
+            "fixed": fixed,
+        }
+        super().__init__(study, DailyContactCore(line_list(study), **options), options)
+
+    def effectiveness_at(self, parameters: Mapping[str, float]) -> pd.Series:
+        """The six effectiveness values that these parameters imply for this study's contacts."""
+        theta = self.internal.parameters.theta(parameters)
+        effects = dummy_effects(self.internal.contacts)
+        return pd.Series(effects.at(theta), effects.labels, name="effectiveness")
+
+    def bootstrap(self, fit: Fit, replicates: int = 200, seed: Seed = None) -> pd.DataFrame:
+        """The parametric bootstrap of the parameters and of each effectiveness.
+
+        Each replicate simulates the same people at the estimates, and maximises again.
+
+        Returns
+        -------
+        DataFrame
+            The ``estimate``; ``lower`` and ``upper``, the replicates' 2.5% and 97.5% points;
+            ``se``, their standard deviation; and ``normal_lower`` and ``normal_upper``, the
+            paper's estimate ± 1.96 se. ``replicates`` counts those that gave a value, and a
+            warning tells of any that did not.
+        """
+        theta = own_result(self.internal, fit).theta
+        return bootstrap(self.internal, theta, replicates, generator(seed))

@@ -1,0 +1,9 @@
+"""The random digraph model of Tsang et al. (2019).
+
+Read `model`, `core`, `types` and `kernel`, which rest on `final_outcomes`. `sources` and
+`strategies` predict from a fit. `augmentation` and `simulated_dic` are the paper's own methods.
+"""
+
+from .model import Digraph
+
+__all__ = ["Digraph"]

@@ -1,0 +1,180 @@
+"""The inside of `Digraph`: its parameters, and what it gives the engine."""
+
+from collections.abc import Mapping
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from ...errors import StudyError, refuse
+from ...formulas.evaluation import Fitted
+from ...inference.likelihood import Likelihood
+from ...study import limits
+from ...study.covariates import FILL_IN, TO_SIMULATE, levels_of, missing_covariate
+from ...study.line_list import LineList
+from ...study.versions import as_text
+from .. import priors as defaults
+from ..cautions import empty_levels, lone_contacts
+from ..core import Core, Sampler, VaccineEffects
+from ..final_outcomes.roster import Roster, targets
+from ..final_outcomes.simulator import NONE, SOURCE_NAMES, simulate_study
+from ..final_outcomes.statistics import study_rows, tabulate
+from ..parameters import Fixed, Parameters, Priors
+from ..regression import Terms
+from .augmentation import sample_by_augmentation
+from .kernel import COMMUNITY, FIRST_RATE, hazards_of, likelihood_of
+from .types import Formulas, types_of
+
+
+class DigraphCore(Core):
+    """See `Digraph` for the arguments. It reads the study through `types` and `roster`."""
+
+    def __init__(
+        self,
+        study: LineList,
+        formulas: Formulas,
+        *,
+        household_by: str | None,
+        sum_out: Mapping[str, str | None],
+        priors: Priors,
+        fixed: Fixed,
+    ) -> None:
+        self._household_by, self._sum_out = household_by, sum_out
+        self._targets = targets(study)
+        self._sources = (study.infected != 0) & _with_housemate(study, self._targets)
+        self._level, labels = _household_levels(study, household_by, self._targets)
+        self.types = types_of(study, formulas, sum_out, FIRST_RATE + len(labels))
+        self.effects = self.types.effects
+        advice = f"{FILL_IN}, or have the model sum over it with sum_out="
+        self._require(self._targets, self._sources, advice)
+
+        recruited = np.mean(np.bincount(study.household, study.index_case) > 0) > 0.5
+        community = defaults.RECRUITED_COMMUNITY if recruited else defaults.SEASONAL_COMMUNITY
+        self._rates = [
+            defaults.rate("community", community, 0.1),
+            *(defaults.rate(f"household{label}", defaults.HOUSEHOLD, 0.1) for label in labels),
+        ]
+        super().__init__(study, Parameters(self._rates + self.effects.parameters, priors, fixed))
+        self.roster = self.roster_if(self.types.vaccinated)
+        # Made now, so that a household past the limit is refused at once.
+        self.likelihood = self.statistics(np.zeros(len(study), dtype=np.int64))
+
+    def roster_if(self, vaccinated: np.ndarray) -> Roster:
+        """The people, were these rows of `types` vaccinated."""
+        types = self.types
+        return Roster.of(
+            self.study, types.given(vaccinated), self._level, types.person, types.share
+        )
+
+    def statistics(self, cell: np.ndarray) -> Likelihood:
+        advice = "FinalSize takes large households, with people in a few groups."
+        households = tabulate(study_rows(self.roster, self.study, cell, advice))
+        return likelihood_of(households, self.types.predictors)
+
+    def samplers(self) -> dict[str, Sampler]:
+        paper = partial(sample_by_augmentation, self.roster, self.types.predictors)
+        return super().samplers() | {"paper": Sampler.of_paper(paper)}
+
+    # The formulas.
+
+    @property
+    def formulas(self) -> list[Fitted]:
+        return self.effects.formulas
+
+    @cached_property
+    def terms(self) -> list[Terms]:
+        types, effects, household = self.types, self.effects, range(FIRST_RATE, len(self._rates))
+        known_sources = self._sources & (self.study.infected == 1)
+        at_risk = effects.susceptibility.counts(types.vaccinated, self._shares(self._targets))
+        cases = effects.infectivity.counts(types.vaccinated, self._shares(known_sources))
+        everyone = effects.infectivity.counts(types.vaccinated, types.share)
+        return [
+            *effects.susceptibility_terms(at_risk, [COMMUNITY], household),
+            *effects.infectivity_terms(cases, everyone, household),
+        ]
+
+    def vaccine_effects(self) -> VaccineEffects:
+        return self.effects.vaccine_effects()
+
+    def check_estimable(self) -> None:
+        if not self.counted.any():
+            raise StudyError("No outcome is known, index cases aside, so there is nothing to fit.")
+        types, effects, fixed = self.types, self.effects, self.parameters.fixed
+        at_risk = effects.susceptibility.of(types.vaccinated)[self._targets[types.person]]
+        effects.check_susceptibility(at_risk, fixed)
+        effects.check_infectivity(effects.infectivity.counts(types.vaccinated, types.share), fixed)
+
+    def _shares(self, people: np.ndarray) -> np.ndarray:
+        """The share of each row of `types`, or zero unless it is one of these people's."""
+        return self.types.share * people[self.types.person]
+
+    # Simulating.
+
+    def simulate(self, theta: np.ndarray, rng: np.random.Generator) -> dict[str, Any]:
+        self.check_simulation()
+        sources = simulate_study(self.roster, hazards_of(theta, self.types.predictors), rng)
+        infected = (sources != NONE).astype(float)
+        return {"infected": infected, "source": as_text(SOURCE_NAMES[sources])}
+
+    def check_simulation(self) -> None:
+        """Refuse a simulation that needs a value which the study lacks."""
+        if self.effects.susceptibility.gaps or self.effects.infectivity.gaps:
+            at_risk = ~self.study.index_case
+            self._require(at_risk, _with_housemate(self.study, at_risk), TO_SIMULATE)
+
+    def check_everyone(self) -> None:
+        """Refuse to treat index cases as ordinary members if they lack covariates."""
+        everyone = np.ones(len(self.study), dtype=bool)
+        self._require(everyone, _with_housemate(self.study, everyone), TO_SIMULATE)
+        _household_levels(self.study, self._household_by, everyone)
+
+    def _require(self, targets: np.ndarray, sources: np.ndarray, why: str) -> None:
+        """Refuse a gap in the susceptibility of these targets or the infectivity of the sources."""
+        filled, person = self.types.filled, self.types.person
+        problems = self.effects.susceptibility.problems(filled, targets[person], why)
+        problems += self.effects.infectivity.problems(filled, sources[person], why)
+        refuse(list(dict.fromkeys(problems)))
+
+    # What the user is told.
+
+    def cautions(self) -> list[str]:
+        messages = super().cautions()
+        if not any(rate.name in self.parameters.fixed for rate in self._rates):
+            messages += lone_contacts(self.study, self.counted, "fixed={'community': 0}")
+        cases = self._shares(self.counted & (self.study.infected == 1)) == 1
+        counted = self.counted[self.types.person]
+        return messages + empty_levels(self.effects.susceptibility.frame, cases, counted)
+
+    def description(self) -> str:
+        parts, unknown = self.effects.described(), np.isnan(self.study.infected).sum()
+        if self._household_by:
+            parts.append(f"household rates by {self._household_by}")
+        if unknown:
+            parts.append(f"{unknown:,} unknown outcomes allowed for")
+        parts += [f"missing {name} following its observed distribution" for name in self._sum_out]
+        if self.study.index_case.any():
+            parts.append("conditioning on the index cases")
+        model = "the random digraph model of Tsang et al. (2019)"
+        return f"{model}, with {'; '.join(parts)}" if parts else model
+
+
+def _with_housemate(study: LineList, among: np.ndarray) -> np.ndarray:
+    """The people who live with someone else from a group."""
+    return np.bincount(study.household, among)[study.household] > among
+
+
+def _household_levels(
+    study: LineList, name: str | None, targets: np.ndarray
+) -> tuple[np.ndarray, list[str]]:
+    """Each household's level, which one member's value is enough to give, and the labels."""
+    if name is None:
+        return np.zeros(study.n_households, dtype=np.int64), [""]
+    column, household = study.column(name), study.household
+    codes, levels = levels_of(column)
+    limits.check_levels(name, len(levels))
+    level = np.full(study.n_households, -1)
+    np.maximum.at(level, household, codes)
+    refuse(missing_covariate(study, name, targets & (study.sizes > 1) & (level[household] < 0)))
+    mixed = np.isin(household, household[(codes >= 0) & (level[household] != codes)])
+    refuse(study.faults(mixed, str(column.name), "must be the same for the whole household"))
+    return np.maximum(level, 0), [f"[{each}]" for each in levels]

@@ -1,0 +1,148 @@
+"""`Digraph` as users meet it."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...errors import StudyError
+from ...inference.seeds import Seed, generator
+from ...study.study import Study, line_list
+from ..base import Model
+from ..fit import Fit
+from ..parameters import Fixed, Priors
+from ..scenarios import Scenario, scenario_thetas
+from .core import DigraphCore
+from .simulated_dic import simulated_dic
+from .sources import ExactRisks
+from .strategies import Rules, strategy_table
+from .types import Formulas
+
+
+class Digraph(Model):
+    """Final outcomes with regression on risk, as a random directed graph (Tsang 2019).
+
+    An edge runs from the community to person j with probability 1 − exp(−community × s_j), and
+    from housemate i with probability 1 − exp(−household × f_i × s_j), where s is relative
+    susceptibility and f relative infectivity. Those whom the community reaches are infected.
+    The likelihood is exact; unknown outcomes are summed out.
+
+    Parameters
+    ----------
+    study : Study
+    susceptibility, infectivity : str, optional
+        Formulas, such as ``"adult + titre + vaccinated"``.
+    household_by : str, optional
+        A column, constant within households, whose levels each get a ``household[level]``.
+    sum_out : dict, optional
+        Covariates with missing values to sum over, each with the column within whose levels it
+        follows its observed distribution, or None: ``{"titre": "adult"}``.
+    by_source : str, optional
+        Terms whose effect differs by source, as for `Hazard`.
+    priors, fixed : dict, optional
+        The default priors are log-normal for the rates and normal for terms, whatever their origin
+        and units: see :doc:`/book/validation/priors`. A prior given here applies to the parameter
+        as it is named, so a rate's is for covariates of zero.
+    """
+
+    internal: DigraphCore
+
+    def __init__(
+        self,
+        study: Study,
+        susceptibility: str | None = None,
+        infectivity: str | None = None,
+        household_by: str | None = None,
+        *,
+        sum_out: Mapping[str, str | None] | None = None,
+        by_source: str | None = None,
+        priors: Priors = None,
+        fixed: Fixed = None,
+    ) -> None:
+        if sum_out is not None and not isinstance(sum_out, Mapping):
+            raise StudyError("sum_out is a dict, such as {'titre': 'adult'} or {'titre': None}.")
+        options: dict[str, Any] = {
+            "household_by": household_by,
+            "sum_out": sum_out or {},
+            "priors": priors,
+            "fixed": fixed,
+        }
+        formulas = Formulas(susceptibility, infectivity, by_source)
+        core = DigraphCore(line_list(study), formulas, **options)
+        super().__init__(study, core, options | core.effects.options)
+
+    def vaccination_strategies(
+        self,
+        fit: Scenario,
+        child: str = "child",
+        chosen: str | None = None,
+        *,
+        rules: Rules = None,
+        draws: int = 500,
+        simulation: tuple[int, int] | None = None,
+        seed: Seed = None,
+    ) -> pd.DataFrame:
+        """Contacts' risk of infection if nobody, one child or all children were vaccinated.
+
+        The contacts are everyone but one chosen child in each household, in every strategy.
+        The households are the study's own, with index cases as ordinary members. Risks are exact
+        at each posterior draw, so their intervals hold parameter uncertainty alone.
+
+        Parameters
+        ----------
+        fit : Fit, dict or DataFrame
+            A fit, or parameters: one set, or one a row. A single point gives no intervals.
+        child : str
+            A column of 1 for children and 0 for adults.
+        chosen : str, optional
+            A column of 1 for the child whom "one child" vaccinates. By default one is drawn at
+            random in each household.
+        rules : dict, optional
+            More strategies, by name: functions from ``study.people`` to who is vaccinated.
+        draws : int
+            Posterior draws to use.
+        simulation : (int, int), optional
+            Simulate instead: this many epidemics, each at a posterior draw, in this many
+            households. The paper has ``(10_000, 150_000)``.
+        seed : int, optional
+
+        Returns
+        -------
+        DataFrame
+            Indexed by ``inconclusive`` (where infections of unclear source go: ``"half"``,
+            ``"community"`` or ``"household"``), ``strategy``, ``contacts`` and ``source``. The
+            probability of infection is ``estimate``, ``lower`` and ``upper``; the same with the
+            prefix ``relative_`` is its ratio to that with no vaccination.
+        """
+        count, households = (draws, None) if simulation is None else simulation
+        thetas = scenario_thetas(self.internal, fit, count)
+        if simulation is None and np.all(thetas == thetas[0]):
+            thetas = thetas[:1]
+        rng = generator(seed)
+        return strategy_table(self.internal, thetas, child, chosen, rules, households, rng)
+
+    def household_share(self, parameters: Mapping[str, float]) -> float:
+        """The exact expected share of infections acquired at home; unclear ones count half."""
+        risks = self._overall_risks(self.internal.parameters.theta(parameters))[0]
+        _, at_home, unclear = risks
+        return float((at_home + unclear / 2) / risks.sum())
+
+    def simulated_dic(
+        self, fit: Fit, datasets: int = 2000, draws: int = 50, seed: Seed = None
+    ) -> pd.DataFrame:
+        """DIC as the paper estimates it, beside the exact value from the same draws.
+
+        At each of `draws` posterior draws, and at their mean, a household's likelihood is the
+        share of `datasets` simulations that match it, allowing 99.99% sensitivity and
+        specificity so that no share is zero.
+        """
+        return simulated_dic(self.internal, fit, datasets, draws, generator(seed))
+
+    @cached_property
+    def _overall_risks(self) -> ExactRisks:
+        core = self.internal
+        core.check_everyone()
+        everyone = np.zeros(len(core.study), dtype=np.int64)
+        return ExactRisks(core.roster, core.types.predictors, everyone)

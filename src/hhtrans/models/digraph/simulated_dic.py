@@ -1,0 +1,58 @@
+"""`Digraph.simulated_dic`: the likelihood as the paper estimates it, by matching simulations."""
+
+import numpy as np
+import pandas as pd
+
+from ...errors import whole_number
+from ...inference.compiling import jit
+from ...inference.records import Reals
+from ..final_outcomes.roster import INFECTED, UNKNOWN, Roster
+from ..final_outcomes.simulator import NONE, simulate_homes
+from ..fit import Fit, sampled
+from ..scenarios import own_result
+from .core import DigraphCore
+from .kernel import hazards_of
+
+_ACCURACY = 0.9999  # the paper's sensitivity and specificity in its simulated likelihood
+_PEOPLE_AT_ONCE = 2_000_000
+
+
+def simulated_dic(
+    core: DigraphCore, fit: Fit, datasets: int, draws: int, rng: np.random.Generator
+) -> pd.DataFrame:
+    """See `Digraph.simulated_dic`."""
+    result = own_result(core, fit)
+    sampled(fit, "draws")
+    thetas, datasets = result.thetas(draws), whole_number("datasets", datasets)
+    thetas = np.vstack([thetas, core.search_space().middle(thetas, np.mean)])
+    core.check_simulation()
+    simulated = [_log_likelihood(core, theta, datasets, rng) for theta in thetas]
+    deviance = -2 * np.array([simulated, core.likelihood.terms(thetas, 1)[:, 0]])
+    mean, at_mean = deviance[:, :-1].mean(axis=1), deviance[:, -1]
+    columns = {"mean_deviance": mean, "deviance_at_mean": at_mean, "dic": 2 * mean - at_mean}
+    return pd.DataFrame(columns, ["simulated", "exact"])
+
+
+def _log_likelihood(
+    core: DigraphCore, theta: np.ndarray, datasets: int, rng: np.random.Generator
+) -> float:
+    homes, hazards = np.arange(core.study.n_households), hazards_of(theta, core.types.predictors)
+    batch, matches = max(1, _PEOPLE_AT_ONCE // len(core.study)), np.zeros(len(homes))
+    for done in range(0, datasets, batch):
+        copies = np.tile(homes, min(batch, datasets - done))
+        _add_matches(simulate_homes(copies, core.roster, hazards, rng), core.roster, matches)
+    return np.log(matches / datasets).sum()
+
+
+@jit
+def _add_matches(sources: np.ndarray, roster: Roster, matches: Reals) -> None:
+    """Add, by household, the chance that each simulated study is diagnosed as the observed one."""
+    status, bounds = roster.status, roster.bounds
+    for first in range(0, len(sources), len(status)):
+        for h in range(len(matches)):
+            chance = 1.0
+            for i in range(bounds[h], bounds[h + 1]):
+                if status[i] < UNKNOWN:
+                    agrees = (sources[first + i] != NONE) == (status[i] == INFECTED)
+                    chance *= _ACCURACY if agrees else 1 - _ACCURACY
+            matches[h] += chance

@@ -1,0 +1,119 @@
+"""Each group's risk of infection under a `Digraph`, by Tsang's four rules for the source.
+
+`group` puts each person of the roster in group 0 or 1, or leaves them out with -1. Everyone is
+an ordinary member here, index cases too. Risks are as (group, community/household/inconclusive).
+"""
+
+from collections import defaultdict
+from itertools import pairwise, product
+from typing import NamedTuple
+
+import numpy as np
+
+from ..final_outcomes.households import Household, alike, members_of, settled
+from ..final_outcomes.roster import ESCAPED, INDEX, UNKNOWN, Roster
+from ..final_outcomes.simulator import COMMUNITY, simulate_homes
+from ..final_outcomes.statistics import Row, tabulate
+from ..predictors import Predictors
+from .kernel import hazards_of, likelihood_of
+
+
+class _Contact(NamedTuple):
+    """All that a person's risks depend on."""
+
+    group: int
+    level: int
+    type: int
+    housemates: tuple[int, ...]  # their types
+
+
+class ExactRisks:
+    """Each risk comes from the likelihood of a made-up household whose others are unknown.
+
+    A contact j with no community edge is infected at home, or not at all. With one, the source
+    is inconclusive if an infected housemate has an edge to j and another member has a community
+    edge too. No such edge to j is an escape by j's double, who never leaves the house, when j is
+    its index case. Shutting the others in as well gives the case of no other community edge.
+    """
+
+    def __init__(self, roster: Roster, predictors: Predictors, group: np.ndarray) -> None:
+        contacts, types = _contacts(roster, group), len(predictors.community.matrix)
+        self._predictors = predictors
+        self._level = np.array([contact.level for contact in contacts])
+        self._type = np.array([contact.type for contact in contacts])
+        self._housemates = np.zeros((len(contacts), types))
+        for counts, contact in zip(self._housemates, contacts, strict=True):
+            np.add.at(counts, list(contact.housemates), 1)
+        in_group = np.arange(2)[:, None] == [contact.group for contact in contacts]
+        weights = in_group * np.array(list(contacts.values()))
+        self._shares = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
+
+        # Type t + types is type t, shut in.
+        questions = [question for contact in contacts for question in _questions(contact, types)]
+        twice = np.tile(np.arange(types), 2)
+        self._likelihood = likelihood_of(
+            tabulate([Row(question, cell) for cell, question in enumerate(questions)]),
+            Predictors(*(predictor.select(twice) for predictor in predictors)),
+            exposed=np.repeat([1, 0], types),
+        )
+
+    def __call__(self, theta: np.ndarray, _: np.random.Generator | None = None) -> np.ndarray:
+        hazards, own = hazards_of(theta, self._predictors), self._type
+        answers = self._likelihood.terms(theta, 3 * len(own))
+        escape, no_edge, no_edge_shut_in = answers.reshape(-1, 3).T
+        # The double also escaped j, which is not part of the question.
+        from_j = hazards.rate[self._level] * hazards.susceptibility[own] * hazards.infectivity[own]
+        entry = -np.expm1(-hazards.community[own])
+        sole_entry = np.exp(-self._housemates @ hazards.community)
+        unclear = entry * (
+            sole_entry * np.expm1(no_edge_shut_in + from_j) - np.expm1(no_edge + from_j)
+        )
+        return self._shares @ np.column_stack([entry - unclear, -np.expm1(escape) - entry, unclear])
+
+
+def _contacts(roster: Roster, group: np.ndarray) -> dict[_Contact, float]:
+    """Each distinct contact, with the number of people that it stands for."""
+    members = members_of(roster.ordinary())
+    contacts: dict[_Contact, float] = defaultdict(float)
+    for level, (first, last) in zip(roster.level.tolist(), pairwise(roster.bounds), strict=True):
+        for j in range(first, last):
+            if group[j] < 0:
+                continue
+            ways = settled(members[first:j] + members[j + 1 : last])
+            for (kind, chance), (way, share) in product(members[j].options, ways.items()):
+                housemates = tuple(t for t, _ in way)
+                contacts[_Contact(group[j], level, kind, housemates)] += chance * share
+    return contacts
+
+
+def _questions(contact: _Contact, shut_in: int) -> list[Household]:
+    """The contact escapes; their double escapes; and it does with the housemates shut in."""
+    free = [member for t in contact.housemates for member in alike(UNKNOWN, t)]
+    shut = [member for t in contact.housemates for member in alike(UNKNOWN, t + shut_in)]
+    with_double = alike(INDEX, contact.type) + alike(ESCAPED, contact.type + shut_in)
+    homes = alike(ESCAPED, contact.type) + free, with_double + free, with_double + shut
+    return [Household(contact.level, tuple(members)) for members in homes]
+
+
+class SimulatedRisks:
+    """The paper's way: an epidemic in `households` drawn with replacement from the study's."""
+
+    def __init__(
+        self, roster: Roster, predictors: Predictors, group: np.ndarray, households: int
+    ) -> None:
+        self._roster, self._predictors = roster.ordinary(), predictors
+        self._group, self._households = group, households
+        self._sizes = np.diff(roster.bounds)
+        home = np.repeat(np.arange(len(self._sizes)), self._sizes)
+        self._contacts = np.array([np.bincount(home, group == g) for g in (0, 1)])
+
+    def __call__(self, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        homes = rng.integers(len(self._sizes), size=self._households)
+        sources = simulate_homes(homes, self._roster, hazards_of(theta, self._predictors), rng)
+        cases, ends = np.flatnonzero(sources), np.cumsum(self._sizes[homes])
+        home = np.searchsorted(ends, cases, side="right")
+        group = self._group[self._roster.bounds[homes[home] + 1] - (ends[home] - cases)]
+        cell = 3 * group + sources[cases] - COMMUNITY
+        counts = np.bincount(cell[group >= 0], minlength=6).reshape(2, 3)
+        at_risk = self._contacts @ np.bincount(homes, minlength=len(self._sizes))
+        return counts / np.maximum(at_risk, 1)[:, None]

@@ -1,0 +1,8 @@
+"""What `FinalSize` and `Digraph` share: who was infected in the end, with no dates.
+
+People come in *types*. Type t has a community hazard c[t], and takes a hazard rate × f[u] × s[t]
+from each infected housemate of type u. The two models differ only in how theta gives those.
+
+A `roster` holds the people, `households` reduces them to the record that `kernel` reads, and
+`recursion` is the sum at its heart. `simulator` runs the model forwards.
+"""

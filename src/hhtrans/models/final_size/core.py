@@ -1,0 +1,136 @@
+"""The inside of `FinalSize`: its groups, and what it gives the engine."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...arrays import distinct
+from ...errors import StudyError, refuse
+from ...inference.likelihood import Likelihood
+from ...study.covariates import TO_SIMULATE, VACCINATED, covariate, levels_of, missing_covariate
+from ...study.line_list import LineList
+from ..cautions import empty_levels, lone_contacts
+from ..core import Core, Sampler, VaccineEffects
+from ..final_outcomes.roster import Roster, targets
+from ..final_outcomes.simulator import NONE, simulate_study
+from ..final_outcomes.statistics import study_rows, tabulate
+from ..parameters import Fixed, Parameters, Priors
+from ..priors import probability
+from .imputation import sample_by_imputation
+from .kernel import hazards_of, likelihood_of
+
+_MOST_GROUPS = 50
+_KINDS = ("cpi", "sap")
+
+
+class Grouping(NamedTuple):
+    """The columns of ``by``, each person's group, and each group's level in each column.
+
+    Someone who lacks a value is put in the first group, which the model must then never use.
+    """
+
+    columns: pd.DataFrame
+    group: np.ndarray
+    levels: list[tuple[str, ...]]
+
+
+class FinalSizeCore(Core):
+    """See `FinalSize` for the arguments."""
+
+    def __init__(self, study: LineList, by: tuple[str, ...], priors: Priors, fixed: Fixed) -> None:
+        self.grouping = study.remember(("groups", by), lambda: _grouping(study, by))
+        refuse([p for name in by for p in missing_covariate(study, name, targets(study))])
+        self.roster = Roster.of(study, self.grouping.group)
+        labels = [f"[{', '.join(levels)}]" if levels else "" for levels in self.grouping.levels]
+        parameters = [probability(kind + label, 0.1) for kind in _KINDS for label in labels]
+        priors, fixed = _for_each_group(priors, labels), _for_each_group(fixed, labels)
+        super().__init__(study, Parameters(parameters, priors, fixed))
+        # Made now, so that a household past the limit is refused at once.
+        self.likelihood = self.statistics(np.zeros(len(study), dtype=np.int64))
+
+    def statistics(self, cell: np.ndarray) -> Likelihood:
+        rows = study_rows(self.roster, self.study, cell, advice="Use fewer groups.")
+        return likelihood_of(tabulate(rows))
+
+    def simulate(self, theta: np.ndarray, rng: np.random.Generator) -> dict[str, Any]:
+        if self.grouping.columns.isna().any(axis=None):
+            for name in self.grouping.columns:
+                covariate(self.study, name, ~self.study.index_case, TO_SIMULATE)
+        sources = simulate_study(self.roster, hazards_of(theta), rng)
+        return {"infected": (sources != NONE).astype(float)}
+
+    def samplers(self) -> dict[str, Sampler]:
+        paper = Sampler.of_paper(partial(sample_by_imputation, self.roster))
+        return super().samplers() | {"paper": paper}
+
+    def vaccine_effects(self) -> VaccineEffects:
+        names, groups = list(self.grouping.columns), self.grouping.levels
+        if VACCINATED not in names:
+            raise StudyError("Effectiveness needs 'vaccinated' among the columns in by=.")
+        labels, after, before = [], [], []
+        for first, source in [(0, "community"), (len(groups), "household")]:
+            for number, levels in enumerate(groups):
+                by_name = dict(zip(names, levels, strict=True))
+                unvaccinated = tuple((by_name | {VACCINATED: "0"}).values())
+                if by_name[VACCINATED] == "1" and unvaccinated in groups:
+                    rest = [f"{name}={x}" for name, x in by_name.items() if name != VACCINATED]
+                    labels.append(", ".join([source, *rest]))
+                    after.append(first + number)
+                    before.append(first + groups.index(unvaccinated))
+        if not labels:
+            raise StudyError("No group has both vaccinated and unvaccinated people.")
+
+        def log_ratios(thetas: np.ndarray) -> np.ndarray:
+            with np.errstate(divide="ignore", invalid="ignore"):  # a probability fixed at 0
+                return np.log(thetas[:, after] / thetas[:, before])
+
+        return VaccineEffects(labels, log_ratios)
+
+    def cautions(self) -> list[str]:
+        messages = super().cautions()
+        if not self.parameters.fixed:
+            messages += lone_contacts(self.study, self.counted, "fixed={'cpi': 0}")
+        cases = self.counted & (self.study.infected == 1)
+        return messages + empty_levels(self.grouping.columns, cases, self.counted)
+
+    def description(self) -> str:
+        parts = ["the Longini–Koopman final-size model as extended by Klick et al. (2011)"]
+        names, unknown = list(self.grouping.columns), np.isnan(self.study.infected).sum()
+        if names:
+            parts.append(f"with probabilities by {' and '.join(names)}")
+        if unknown:
+            parts.append(f"allowing for {unknown:,} unknown outcomes")
+        if self.study.index_case.any():
+            parts.append("conditional on the index cases")
+        return ", ".join(parts)
+
+
+def _for_each_group(given: Any, labels: list[str]) -> Any:
+    """Priors or fixed values, with a key ``"cpi"`` or ``"sap"`` spelt out for every group."""
+    if not isinstance(given, dict):
+        return given
+    shared = {kind + label: given[kind] for kind in _KINDS if kind in given for label in labels}
+    return shared | {name: value for name, value in given.items() if name not in _KINDS}
+
+
+def _grouping(study: LineList, names: Sequence[str]) -> Grouping:
+    columns = {str(column.name): column.array for column in map(study.column, names)}
+    frame = pd.DataFrame(columns, index=pd.RangeIndex(len(study)))
+    group = np.zeros(len(study), dtype=np.int64)
+    if not names:
+        return Grouping(frame, group, [()])
+    complete = frame.notna().all(axis=1).to_numpy()
+    if not complete.any():
+        refuse([problem for name in names for problem in missing_covariate(study, name)])
+    codes, levels = zip(*(levels_of(column) for _, column in frame.items()), strict=True)
+    kinds, group[complete] = distinct(np.column_stack(codes)[complete])
+    if len(kinds) > _MOST_GROUPS:
+        raise StudyError(
+            f"by= makes {len(kinds):,} groups; the limit is {_MOST_GROUPS}. Cut a continuous "
+            "covariate into bands, or use Digraph, which takes a formula."
+        )
+    named = [tuple(own[code] for own, code in zip(levels, kind, strict=True)) for kind in kinds]
+    return Grouping(frame, group, named)

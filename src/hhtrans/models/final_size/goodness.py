@@ -1,0 +1,123 @@
+"""`FinalSize.goodness_of_fit`: Pearson's test of households by size and number of cases."""
+
+import math
+from collections import Counter
+from itertools import pairwise, product
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from ...errors import whole_number
+from ...inference.likelihood import Likelihood
+from ...inference.newton import find_mode
+from ..final_outcomes.households import Household, households_of, with_cases
+from ..final_outcomes.roster import INFECTED, UNKNOWN, Roster
+from ..final_outcomes.statistics import Row, tabulate
+from ..fit import Fit
+from ..scenarios import fitted_to_same_outcomes, own_result
+from ..size_table import SizeTable
+from .core import FinalSizeCore
+from .kernel import likelihood_of
+
+
+def goodness_of_fit(
+    core: FinalSizeCore, fit: Fit, least_expected: float, simulations: int, rng: np.random.Generator
+) -> pd.Series:
+    """See `FinalSize.goodness_of_fit`."""
+    result, table = own_result(core, fit), SizeTable(core)
+    observed, outcomes = table.count(core.study.infected), _Outcomes(core.roster, table.cells)
+    sizes = table.cells.get_level_values("size")
+    pools = _pools(sizes, outcomes.expected(result.theta), least_expected)
+
+    def chi_square(counts: np.ndarray, theta: np.ndarray) -> float:
+        expected = np.maximum(outcomes.expected(theta) @ pools, 1e-300)
+        return float(np.sum((counts @ pools - expected) ** 2 / expected))
+
+    # The parametric bootstrap. A fit to these data is repeated, by its mode, on each simulation.
+    space, refit = result.space, fitted_to_same_outcomes(core, fit)
+    near = np.clip(space.point(result.theta), -6, 6)  # on a bound there is no slope to follow
+
+    def estimate(likelihood: Likelihood) -> np.ndarray:
+        return space.theta(find_mode(likelihood, space, near).z) if refit else result.theta
+
+    theta = estimate(core.likelihood)
+    actual, as_bad = chi_square(observed, theta), 0
+    for _ in range(whole_number("simulations", simulations)):
+        counts, likelihood = outcomes.simulate(theta, rng)
+        as_bad += chi_square(counts, estimate(likelihood)) >= actual - 1e-9
+
+    statistic = chi_square(observed, result.theta)
+    freedom = pools.shape[1] - sizes.nunique() - len(core.parameters.free)
+    return pd.Series(
+        {
+            "chi_square": statistic,
+            "degrees_of_freedom": max(freedom, 0),
+            "p_value": stats.chi2.sf(statistic, freedom),
+            "p_simulated": (1 + as_bad) / (1 + simulations),
+        }
+    )
+
+
+def _pools(sizes: pd.Index, expected: np.ndarray, least: float) -> np.ndarray:
+    """Whether each cell (rows) is in each pool. Within a size, pools grow from the most cases."""
+    pool = np.zeros(len(sizes), dtype=int)
+    for size in sizes.unique():
+        number, held = pool.max() + 1, 0.0
+        cells = np.flatnonzero(sizes == size)[::-1]
+        for done, cell in enumerate(cells, 1):
+            pool[cell], held = number, held + expected[cell]
+            if min(held, expected[cells[done:]].sum()) >= least:
+                number, held = number + 1, 0.0
+    return pool[:, None] == np.unique(pool)
+
+
+class _Outcomes:
+    """Every outcome that a study's households could have had.
+
+    There is one for each make-up of household and each number of cases in each of its groups.
+    """
+
+    def __init__(self, roster: Roster, table: pd.MultiIndex) -> None:
+        make_ups: Counter[Household] = Counter()
+        for level, members in households_of(roster):
+            if any(member.status < UNKNOWN for member in members):
+                # Everyone whose outcome is known is marked INFECTED, whatever it was.
+                marked = (m._replace(status=max(m.status, INFECTED)) for m in members)
+                make_ups[Household(level, tuple(sorted(marked)))] += 1
+        outcomes, cells, ways, repeats, bounds = [], [], [], [], [0]
+        for (level, members), count in sorted(make_ups.items()):
+            known = Counter(member.type for member in members if member.status == INFECTED)
+            rest = [member for member in members if member.status >= UNKNOWN]
+            for cases in product(*(range(size + 1) for size in known.values())):
+                outcomes.append(Household(level, (*rest, *with_cases(known, cases))))
+                cells.append((known.total(), sum(cases)))
+                ways.append(float(math.prod(map(math.comb, known.values(), cases))))
+            repeats.append(count)
+            bounds.append(len(outcomes))
+
+        self._each = likelihood_of(tabulate([Row(x, cell) for cell, x in enumerate(outcomes)]))
+        self._together = tabulate([Row(x) for x in outcomes])
+        self._ways = np.array(ways)  # of choosing which members are the cases
+        self._repeats, self._bounds = np.array(repeats), np.array(bounds)  # of each make-up
+        self._cell, self._cells = table.get_indexer(cells), len(table)
+
+    def expected(self, theta: np.ndarray) -> np.ndarray:
+        """The exact expected number of households in each cell of the table."""
+        counts = self._chances(theta) * np.repeat(self._repeats, np.diff(self._bounds))
+        return np.bincount(self._cell, counts, self._cells)
+
+    def simulate(
+        self, theta: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, Likelihood]:
+        """A new study's table, and its likelihood."""
+        chances, counts = self._chances(theta), np.empty(len(self._ways))
+        for households, (first, last) in zip(self._repeats, pairwise(self._bounds), strict=True):
+            own = chances[first:last]
+            counts[first:last] = rng.multinomial(households, own / own.sum())
+        mixtures = self._together.mixtures._replace(repeats=counts)
+        likelihood = likelihood_of(self._together._replace(mixtures=mixtures))
+        return np.bincount(self._cell, counts, self._cells), likelihood
+
+    def _chances(self, theta: np.ndarray) -> np.ndarray:
+        return self._ways * np.exp(self._each.terms(theta, len(self._ways))[0])

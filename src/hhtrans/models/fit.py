@@ -1,0 +1,213 @@
+"""What fitting a model gives: the engine's result, with the model that explains it."""
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+import pandas as pd
+
+from .._version import __version__
+from ..display import framed
+from ..errors import StudyError, warn
+from ..inference import diagnostics
+from ..inference.maximiser import Maximum
+from ..inference.posterior import Posterior
+from ..inference.result import INTERVAL, Result
+from ..study.study import Study
+from .core import Analysis, Core
+
+_NO_LIMIT = 11.0  # a log ratio beyond this is a parameter running to its bound
+
+
+class FittedModel(Protocol):
+    """What `Fit.model` is: a `base.Model`, or Cox's."""
+
+    @property
+    def study(self) -> Study: ...
+
+    @property
+    def internal(self) -> Analysis: ...
+
+
+class Fit:
+    """A fitted model: a posterior from ``model.sample()`` or a maximum from ``model.maximize()``.
+
+    Attributes
+    ----------
+    model
+        The model that was fitted, with its ``study``.
+    warnings : list of str
+        What the fit warned of.
+    """
+
+    def __init__(self, model: FittedModel, internal: Result, warnings: Iterable[str]) -> None:
+        self.model, self.internal, self.warnings = model, internal, list(warnings)
+        for message in self.warnings:
+            warn(message)
+
+    def summary(self) -> pd.DataFrame:
+        """One row a parameter: ``estimate`` and its 95% interval, ``lower`` to ``upper``.
+
+        For a posterior the estimate is the median, and ``mean``, ``sd``, ``ess`` and ``r_hat``
+        follow. For a maximum ``se`` follows.
+        """
+        return self.internal.summary().rename_axis("parameter")
+
+    @property
+    def estimates(self) -> dict[str, float]:
+        """The point estimates, as ``simulate`` and ``log_likelihood`` take them.
+
+        A maximum on a bound is given here as the finite point where the search stopped. A
+        posterior's medians are taken with any continuous covariate centred, so that they fit
+        together as one set; a rate can then differ from its own median in `summary`.
+        """
+        space = self.internal.space
+        return dict(zip(space.names, space.shown(self.internal.theta).tolist(), strict=True))
+
+    def effectiveness(self) -> pd.DataFrame:
+        """Each vaccine effectiveness that the model has, as a fraction, with its 95% interval."""
+        effects, result = self.model.internal.vaccine_effects(), self.internal
+        ratios = result.derive(effects.log_ratios).intervals
+        ratios = np.where(np.abs(ratios) > _NO_LIMIT, np.copysign(np.inf, ratios), ratios)
+        estimate, lowest, highest = ratios.T
+        if isinstance(result, Maximum) and result.open.any():
+            estimate[(lowest == -np.inf) & (highest == np.inf)] = np.nan  # as in 0 / 0
+        table = -np.expm1(np.column_stack([estimate, highest, lowest]))
+        return pd.DataFrame(table, pd.Index(effects.labels, name="effectiveness"), INTERVAL)
+
+    def derive(
+        self, function: Callable[[dict[str, np.ndarray]], Mapping[str, Any]]
+    ) -> pd.DataFrame:
+        """Estimates and 95% intervals for functions of the parameters.
+
+        `function` takes a dict of arrays, one for each parameter, and returns a dict of arrays:
+        ``fit.derive(lambda p: {"ratio": p["sap[child]"] / p["sap[adult]"]})``. A maximum uses the
+        delta method, so there it pays to ask for a ratio's logarithm.
+        """
+        names, result = self.model.internal.parameters.names, self.internal
+
+        def named(thetas: np.ndarray) -> Mapping[str, Any]:
+            return function(dict(zip(names, result.space.natural(thetas).T, strict=True)))
+
+        found = result.derive(lambda thetas: np.column_stack(list(named(thetas).values())))
+        return pd.DataFrame(found.intervals, list(named(result.theta[None])), INTERVAL)
+
+    def draws(self, count: int | None = None) -> pd.DataFrame:
+        """Posterior draws, one a row: all of them, or `count` evenly spaced ones."""
+        _, posterior = sampled(self, "draws")
+        space = posterior.space
+        return pd.DataFrame(space.shown(posterior.thetas(count)), columns=space.names)
+
+    @cached_property
+    def trace(self) -> Any:
+        """The posterior as an ArviZ ``DataTree``.
+
+        Its per-household log-likelihoods are computed when something first reads them, as
+        ``az.loo`` and ``to_netcdf`` do.
+        """
+        from ..inference.trace import build_trace
+
+        core, posterior = sampled(self, "trace")
+        attributes = {
+            "model": type(self.model).__name__,
+            "inference_library": "hhtrans",
+            "inference_library_version": __version__,
+            "seed": str(posterior.seed),
+            "synthetic": int(core.study.synthetic),
+            "methods": self.methods(),
+        }
+        names, households = posterior.space.names, core.study.household_labels
+        return build_trace(names, posterior.chains, households, self._pointwise, attributes)
+
+    def dic(self) -> float:
+        """The deviance information criterion: twice the mean deviance, less that at the mean.
+
+        The mean is taken with any continuous covariate centred, so its origin does not matter.
+        """
+        core, posterior = sampled(self, "DIC")
+        thetas = posterior.thetas()
+        at_mean = core.likelihood(posterior.centred.middle(thetas, np.mean))
+        return float(2 * at_mean - 4 * core.likelihood.terms(thetas, 1).mean())
+
+    def raftery_lewis(
+        self, quantile: float = 0.025, accuracy: float = 0.005, probability: float = 0.95
+    ) -> pd.DataFrame:
+        """Raftery and Lewis's run lengths, for each parameter's worst chain.
+
+        They are the draws needed to place the `quantile` within `accuracy`, on the probability
+        scale, with that `probability`: ``burn_in``, ``total``, the ``minimum`` for independent
+        draws, and ``dependence``, the ratio of those two.
+        """
+        _, posterior = sampled(self, "run-length diagnostic")
+        lengths = np.apply_along_axis(
+            diagnostics.raftery_lewis, 1, posterior.chains, quantile, accuracy, probability
+        )
+        index = pd.Index(posterior.space.names, name="parameter")
+        table = pd.DataFrame(lengths.max(0).T, index, ["burn_in", "total", "minimum"])
+        return table.assign(dependence=table["total"] / table["minimum"])
+
+    def methods(self) -> str:
+        """A paragraph for a paper's methods section, filled in from this fit."""
+        analysis, study = self.model.internal, self.model.internal.study
+        people = f"{len(study):,} people"
+        if study.synthetic:
+            people = f"a synthetic study of {people}"
+        sentences = [
+            f"We analysed {people} in {study.n_households:,} households, of whom "
+            f"{np.sum(study.infected == 1):,} were infected, with {analysis.description()}."
+        ]
+        fixed = [f"{name} at {value:g}" for name, value in analysis.parameters.fixed.items()]
+        if fixed:
+            sentences.append(f"We fixed {', '.join(fixed)}.")
+        if isinstance(self.internal, Posterior):
+            sentences.append(self._priors_in_words())
+        sentences += [self.internal.method(), f"The analysis used hhtrans {__version__}."]
+        return " ".join(sentences)
+
+    def __repr__(self) -> str:
+        table = self.summary().to_string(float_format=_figure)
+        return "\n".join([self._heading(), table, *self.warnings])
+
+    def _repr_html_(self) -> str:
+        table = self.summary().to_html(float_format=_figure, border=0, index_names=False)
+        return framed(self._heading(), table, self.warnings)
+
+    def _heading(self) -> str:
+        kind = "posterior" if isinstance(self.internal, Posterior) else "maximum likelihood"
+        return f"{type(self.model).__name__}, {kind}. {self.model.study!r}"
+
+    def _priors_in_words(self) -> str:
+        core, _ = sampled(self, "priors")
+        by_prior: dict[str, list[str]] = {}
+        for name, prior in core.described_priors().items():
+            by_prior.setdefault(prior, []).append(name)
+        priors = "; ".join(f"{prior} for {', '.join(names)}" for prior, names in by_prior.items())
+        return f"The priors were {priors}."
+
+    def _pointwise(self) -> np.ndarray:
+        core, posterior = sampled(self, "trace")
+        by_household = core.statistics(core.study.household)
+        terms = by_household.terms(posterior.thetas(), core.study.n_households)
+        # az.loo fails on a household whose term never varies, such as a lone index case.
+        terms[:, np.ptp(terms, axis=0) < 1e-12] -= np.linspace(0, 1e-11, len(terms))[:, None]
+        return terms
+
+
+class Sampled(NamedTuple):
+    """The inside of a fit that was made by sampling."""
+
+    core: Core
+    posterior: Posterior
+
+
+def sampled(fit: Fit, wanted: str) -> Sampled:
+    """Refuse a maximum, as having none of what is `wanted`."""
+    core, result = fit.model.internal, fit.internal
+    if not (isinstance(core, Core) and isinstance(result, Posterior)):
+        raise StudyError(f"A maximum has no {wanted}. Fit the model with sample() for that.")
+    return Sampled(core, result)
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"

@@ -1,0 +1,151 @@
+"""Who was exposed to what, and when, under the transmission hazard model."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...study.line_list import LineList
+from ...study.timeline import NEVER, Timeline
+from ..effects import Effects
+
+
+class CommunitySpells(NamedTuple):
+    """Spells of escape with one pattern of susceptibility, and the curve summed over each."""
+
+    person: np.ndarray
+    pattern: np.ndarray
+    curve: np.ndarray
+
+
+class HouseholdSpells(NamedTuple):
+    """Spells in which a person escaped one ill housemate, in days after that housemate's onset."""
+
+    person: np.ndarray
+    pattern: np.ndarray
+    source_pattern: np.ndarray
+    first_lag: np.ndarray
+    last_lag: np.ndarray
+
+
+class Cases(NamedTuple):
+    """The people whose infection is modelled, with their pattern and the curve on their onset."""
+
+    person: np.ndarray
+    pattern: np.ndarray
+    curve: np.ndarray
+
+
+class Links(NamedTuple):
+    """Each case, by their place in `Cases`, with each housemate who could have infected them."""
+
+    case: np.ndarray
+    source_pattern: np.ndarray
+    lag: np.ndarray
+
+
+class _Pairs(NamedTuple):
+    """Everyone who fell ill, with each of their housemates."""
+
+    source: np.ndarray
+    target: np.ndarray
+    onset: np.ndarray  # the source's
+    source_pattern: np.ndarray
+    first_day: np.ndarray  # on which the source could infect the target
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """A study as the model sees it.
+
+    `curve` has p(t) for each day from the earliest start, and `lags` are the days after an onset
+    on which a case can infect.
+    """
+
+    study: LineList
+    days: Timeline
+    curve: np.ndarray
+    effects: Effects
+    lags: range
+
+    @property
+    def window(self) -> int:
+        """The last of the lags."""
+        return self.lags[-1]
+
+    @cached_property
+    def origin(self) -> int:
+        """The day of the curve's first value."""
+        return int(self.days.start.min())
+
+    @cached_property
+    def community_spells(self) -> CommunitySpells:
+        """Up to two for each person: before their vaccination took effect, and after."""
+        days, summed = self.days, np.concatenate([[0], np.cumsum(self.curve)])
+        parts = []
+        spans = days.by_vaccination(days.start, days.last_escape)
+        for vaccinated, (first, last) in enumerate(spans):
+            person = np.flatnonzero(first <= last)
+            curve = summed[last[person] + 1 - self.origin] - summed[first[person] - self.origin]
+            pattern = self.effects.susceptibility.pattern[person, vaccinated]
+            parts.append(CommunitySpells(person, pattern, curve))
+        return CommunitySpells(*map(np.concatenate, zip(*parts, strict=True)))
+
+    @cached_property
+    def household_spells(self) -> HouseholdSpells:
+        """Likewise, for each person and each housemate who fell ill."""
+        pairs = self._pairs
+        last_day = np.minimum(pairs.onset + self.window, self.days.last_escape[pairs.target])
+        parts = []
+        spans = self.days.by_vaccination(pairs.first_day, last_day, pairs.target)
+        for vaccinated, (first, last) in enumerate(spans):
+            kept = first <= last
+            person = pairs.target[kept]
+            spells = HouseholdSpells(
+                person=person,
+                pattern=self.effects.susceptibility.pattern[person, vaccinated],
+                source_pattern=pairs.source_pattern[kept],
+                first_lag=(first - pairs.onset)[kept],
+                last_lag=(last - pairs.onset)[kept],
+            )
+            parts.append(spells)
+        return HouseholdSpells(*map(np.concatenate, zip(*parts, strict=True)))
+
+    @cached_property
+    def cases(self) -> Cases:
+        """In the study's order."""
+        person = np.flatnonzero(self.days.event)
+        pattern = self.effects.susceptibility.of(self.days.vaccinated_at_onset)[person]
+        return Cases(person, pattern, self.curve[self.days.onset[person] - self.origin])
+
+    @cached_property
+    def links(self) -> Links:
+        """In order of case. Those on a household's first day of onset have none, even at lag 0."""
+        pairs, days, household = self._pairs, self.days, self.study.household
+        introduced = np.full(self.study.n_households, NEVER)
+        np.minimum.at(introduced, household[pairs.source], pairs.onset)
+        onset = days.onset[pairs.target]
+        later = days.event[pairs.target] & (onset > introduced[household[pairs.target]])
+        lag = onset - pairs.onset
+        possible = later & (lag >= self.lags[0]) & (lag <= self.window)
+        case = np.searchsorted(self.cases.person, pairs.target[possible])
+        source_pattern, lag = pairs.source_pattern[possible], lag[possible]
+        order = np.lexsort([lag, source_pattern, case])
+        return Links(case[order], source_pattern[order], lag[order])
+
+    @cached_property
+    def sources(self) -> np.ndarray:
+        """Whether each person is a case with a housemate still at risk."""
+        pairs = self._pairs
+        at_risk_until = np.minimum(self.days.end, self.days.onset)[pairs.target]
+        return self.study.mask(pairs.source[pairs.first_day <= at_risk_until])
+
+    @cached_property
+    def _pairs(self) -> _Pairs:
+        days = self.days
+        source, target = self.study.housemates(np.flatnonzero(days.onset < NEVER))
+        onset = days.onset[source]
+        source_pattern = self.effects.infectivity.of(days.vaccinated_at_onset)[source]
+        first_day = np.maximum(onset + self.lags[0], days.start[target])
+        return _Pairs(source, target, onset, source_pattern, first_day)

@@ -1,0 +1,168 @@
+"""The likelihood of the transmission hazard model.
+
+In the notation page's symbols, person j meets on day t the hazards
+
+    C = ψ p(t) s_j    from the community, and
+    H = λ f_i s_j w(t − t_i)    from each housemate i, who fell ill on day t_i.
+
+A day on which they escape adds −C − Σ H to the log-likelihood, and their day of onset adds
+log(1 − exp(−C − Σ H)). The escapes are linear in the hazards, so they come already summed, and an
+evaluation costs no more for a longer study. A *pattern* is a distinct set of covariates.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...inference.compiling import jit, step
+from ...inference.likelihood import Kernel
+from ...inference.records import Ints, Reals
+from ..predictors import Predictors, exponentiate, linear
+
+# The places in theta of log ψ, log λ, the Weibull's shape and scale, and the first coefficient.
+COMMUNITY, HOUSEHOLD, SHAPE, SCALE, FIRST_TERM = range(5)
+USUAL_SHAPE, USUAL_SCALE = 2.0, 4.0  # a serial interval like influenza's
+_WITHIN_WINDOW = 0.8  # the least share of the serial interval that the prior allows in the window
+_LARGEST = 300.0  # of a log hazard, so that the product of two is finite
+
+
+class CommunityEscapes(NamedTuple):
+    """For each cell and pattern of susceptibility, p(t) summed over the days escaped."""
+
+    cell: Ints
+    pattern: Ints
+    curve: Reals
+
+
+class HouseholdEscapes(NamedTuple):
+    """The days escaped at each lag after a housemate's onset, by the two people's patterns."""
+
+    cell: Ints
+    pattern: Ints
+    source_pattern: Ints
+    lag: Ints
+    days: Reals
+
+
+class Onsets(NamedTuple):
+    """Each kind of case, with p(t) on their day of onset and the number who are alike.
+
+    The housemates who could have infected kind k run from ``links[k]`` to ``links[k + 1]`` in
+    `source_pattern` and `lag`.
+    """
+
+    cell: Ints
+    pattern: Ints
+    curve: Reals
+    cases: Reals
+    links: Ints
+    source_pattern: Ints
+    lag: Ints
+
+
+class IntervalRules(NamedTuple):
+    """Whether to apply the prior's constraint, and to put the usual values in place of theta's."""
+
+    constrained: bool = False
+    usual_shape: bool = False
+    usual_scale: bool = False
+
+
+class Statistics(NamedTuple):
+    """All that the likelihood needs to know of a study."""
+
+    community_escapes: CommunityEscapes
+    household_escapes: HouseholdEscapes
+    onsets: Onsets
+    predictors: Predictors
+    window: int
+    rules: IntervalRules
+
+
+class Factors(NamedTuple):
+    """By pattern: ψ s, λ s and f."""
+
+    community: Reals
+    household: Reals
+    infectivity: Reals
+
+
+@step
+def fits_window(shape: float, scale: float, window: int) -> bool:
+    """The prior's constraint: whether enough of the serial interval lies within the window."""
+    return (window / scale) ** shape >= -math.log(1 - _WITHIN_WINDOW)
+
+
+@jit
+def lag_weights(shape: float, scale: float, window: int) -> Reals:
+    """w(τ) = S(τ) − S(τ + 1) for τ from 0 to `window`, where S is Weibull's survival function."""
+    weights, before = np.zeros(window + 1), 0.0
+    for lag in range(window + 1):
+        after = ((lag + 1) / scale) ** shape
+        weights[lag] = -math.exp(-before) * math.expm1(before - after)
+        if after > 745:  # S is zero from here on
+            break
+        before = after
+    return weights
+
+
+@jit
+def hazard_factors(theta: Reals, predictors: Predictors) -> Factors:
+    """Infectivity is relative to the first pattern's, since that at zero may be out of range."""
+    community, household, infectivity = predictors
+    factors = Factors(
+        np.empty(len(community.matrix)),
+        np.empty(len(household.matrix)),
+        np.empty(len(infectivity.matrix)),
+    )
+    reference = linear(infectivity, 0, theta)
+    exponentiate(community, theta, theta[COMMUNITY], _LARGEST, factors.community)
+    exponentiate(household, theta, theta[HOUSEHOLD] + reference, _LARGEST, factors.household)
+    exponentiate(infectivity, theta, -reference, _LARGEST, factors.infectivity)
+    return factors
+
+
+@step
+def _add_community_escapes(escapes: CommunityEscapes, factors: Factors, out: Reals) -> None:
+    """−Σ C."""
+    for k in range(len(escapes.cell)):
+        out[escapes.cell[k]] -= escapes.curve[k] * factors.community[escapes.pattern[k]]
+
+
+@step
+def _add_household_escapes(
+    escapes: HouseholdEscapes, factors: Factors, weights: Reals, out: Reals
+) -> None:
+    """−Σ H."""
+    for k in range(len(escapes.cell)):
+        infectivity = factors.infectivity[escapes.source_pattern[k]]
+        rate = factors.household[escapes.pattern[k]] * infectivity
+        out[escapes.cell[k]] -= escapes.days[k] * rate * weights[escapes.lag[k]]
+
+
+@step
+def _add_onsets(onsets: Onsets, factors: Factors, weights: Reals, out: Reals) -> None:
+    """Σ log(1 − exp(−C − Σ H))."""
+    for k in range(len(onsets.cell)):
+        force = 0.0
+        for link in range(onsets.links[k], onsets.links[k + 1]):
+            force += factors.infectivity[onsets.source_pattern[link]] * weights[onsets.lag[link]]
+        pattern = onsets.pattern[k]
+        hazard = onsets.curve[k] * factors.community[pattern] + force * factors.household[pattern]
+        out[onsets.cell[k]] += onsets.cases[k] * np.log(-math.expm1(-hazard))
+
+
+@Kernel
+def log_likelihood(theta: Reals, data: Statistics, out: Reals) -> None:
+    """Add the three parts of the log-likelihood, each term to its cell of `out`."""
+    if data.rules.constrained and not fits_window(theta[SHAPE], theta[SCALE], data.window):
+        out[0] = -np.inf
+        return
+    shape = USUAL_SHAPE if data.rules.usual_shape else theta[SHAPE]
+    scale = USUAL_SCALE if data.rules.usual_scale else theta[SCALE]
+    weights = lag_weights(shape, scale, data.window)
+    factors = hazard_factors(theta, data.predictors)
+    _add_community_escapes(data.community_escapes, factors, out)
+    _add_household_escapes(data.household_escapes, factors, weights, out)
+    _add_onsets(data.onsets, factors, weights, out)

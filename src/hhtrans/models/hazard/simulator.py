@@ -1,0 +1,177 @@
+"""The transmission hazard model run forwards, a household at a time and day by day.
+
+A person falls ill once their summed hazard passes an exponential threshold, and the source is
+drawn in proportion to that day's hazards. If the lags begin at 0, each day's new cases go on to
+expose their housemates that same day.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...inference.compiling import jit, step
+from ...inference.records import Ints, Reals, RealTable
+from ...study.line_list import Members
+from ...study.timeline import NEVER, Timeline
+from .exposure import Exposure
+from .kernel import SCALE, SHAPE, hazard_factors, lag_weights
+
+
+class Dynamics(NamedTuple):
+    """The model at one theta. The tables are `kernel.Factors`, as (person, vaccinated)."""
+
+    community: RealTable
+    household: RealTable
+    infectivity: RealTable
+    weights: Reals
+    first_lag: int
+    curve: Reals
+    origin: int
+
+    @classmethod
+    def of(
+        cls, exposure: Exposure, theta: np.ndarray, effectiveness: float | None = None
+    ) -> "Dynamics":
+        """An `effectiveness` replaces the vaccine's effect on susceptibility."""
+        effects = exposure.effects
+        factors = hazard_factors(theta, effects.predictors)
+        community = factors.community[effects.susceptibility.pattern]
+        household = factors.household[effects.susceptibility.pattern]
+        if effectiveness is not None:
+            community = community[:, :1] * [1, 1 - effectiveness]
+            household = household[:, :1] * [1, 1 - effectiveness]
+        return cls(
+            community=community,
+            household=household,
+            infectivity=factors.infectivity[effects.infectivity.pattern],
+            weights=lag_weights(theta[SHAPE], theta[SCALE], exposure.window),
+            first_lag=exposure.lags[0],
+            curve=exposure.curve,
+            origin=exposure.origin,
+        )
+
+
+class Outbreak(NamedTuple):
+    """Each person's onset and generation, which are NEVER and 0 if they stay well.
+
+    A case who is given, or infected by the community, is of generation 1.
+    """
+
+    onset: Ints
+    generation: Ints
+
+
+class _Work(NamedTuple):
+    resistance: Reals  # the hazard that each person can still take
+    cases: Ints  # those of the household in hand, in the order in which they fell ill
+    strength: Reals  # each one's `infectiousness` today
+
+
+def outbreak(
+    exposure: Exposure,
+    theta: np.ndarray,
+    rng: np.random.Generator,
+    effectiveness: float | None = None,
+) -> Outbreak:
+    """A new season for the same people. The given cases stay as they are."""
+    days = exposure.days
+    season = Outbreak(np.where(days.given, days.onset, NEVER), days.given.astype(np.int64))
+    dynamics = Dynamics.of(exposure, theta, effectiveness)
+    _simulate(exposure.study.members, days, dynamics, season, rng)
+    return season
+
+
+@step
+def infectiousness(case: int, onset: int, day: int, days: Timeline, dynamics: Dynamics) -> float:
+    """f w(t − onset), for a case on a day."""
+    lag = day - onset
+    if not dynamics.first_lag <= lag < len(dynamics.weights):
+        return 0.0
+    return dynamics.infectivity[case, int(onset >= days.protected[case])] * dynamics.weights[lag]
+
+
+@step
+def _can_be_reached(
+    people: Ints, days: Timeline, dynamics: Dynamics, summed_curve: Reals, resistance: Reals
+) -> bool:
+    """Whether a whole season's community hazard could infect any of these people."""
+    for i in people:
+        first, last = days.start[i] - dynamics.origin, days.end[i] - dynamics.origin
+        if first <= last:
+            peak = max(dynamics.community[i, 0], dynamics.community[i, 1])
+            if not peak * (summed_curve[last + 1] - summed_curve[first]) < resistance[i]:
+                return True
+    return False
+
+
+@step
+def _expose(
+    people: Ints,
+    day: int,
+    curve: float,
+    acted: int,
+    ill: int,
+    days: Timeline,
+    dynamics: Dynamics,
+    season: Outbreak,
+    work: _Work,
+    rng: np.random.Generator,
+) -> int:
+    """Expose a household to the community and to ``work.cases[acted:ill]``, for one day.
+
+    New cases join that list, and its new length is returned.
+    """
+    force = 0.0
+    for c in range(acted, ill):
+        case = work.cases[c]
+        work.strength[c] = infectiousness(case, season.onset[case], day, days, dynamics)
+        force += work.strength[c]
+    now_ill = ill
+    for j in people:
+        if season.generation[j] or day < days.start[j] or day > days.end[j]:
+            continue
+        vaccinated = int(day >= days.protected[j])
+        rate = dynamics.household[j, vaccinated]
+        outside, inside = dynamics.community[j, vaccinated] * curve, rate * force
+        work.resistance[j] -= outside + inside
+        if work.resistance[j] >= 0:
+            continue
+        season.onset[j], season.generation[j] = day, 1
+        share = rng.random() * (outside + inside) - outside  # below zero for the community
+        for c in range(acted, ill):
+            if share >= 0 and work.strength[c] > 0:
+                season.generation[j] = season.generation[work.cases[c]] + 1
+                share -= rate * work.strength[c]
+        work.cases[now_ill] = j
+        now_ill += 1
+    return now_ill
+
+
+@jit
+def _simulate(
+    members: Members, days: Timeline, dynamics: Dynamics, season: Outbreak, rng: np.random.Generator
+) -> None:
+    size, origin = len(members.order), dynamics.origin
+    work = _Work(rng.standard_exponential(size), np.empty(size, dtype=np.int64), np.empty(size))
+    summed_curve = np.zeros(len(dynamics.curve) + 1)
+    for day in range(len(dynamics.curve)):
+        summed_curve[day + 1] = summed_curve[day] + dynamics.curve[day]
+
+    for h in range(len(members.bounds) - 1):
+        people = members.order[members.bounds[h] : members.bounds[h + 1]]
+        ill, first, last = 0, origin + len(dynamics.curve), origin
+        for i in people:
+            first, last = min(first, days.start[i]), max(last, days.end[i])
+            if season.generation[i]:
+                work.cases[ill] = i
+                ill += 1
+        if ill == 0 and not _can_be_reached(people, days, dynamics, summed_curve, work.resistance):
+            continue  # as most households are not
+        for day in range(first, last + 1):
+            acted, curve = 0, dynamics.curve[day - origin]
+            while True:
+                before = ill
+                ill = _expose(people, day, curve, acted, ill, days, dynamics, season, work, rng)
+                if dynamics.first_lag > 0 or ill == before:
+                    break
+                acted, curve = before, 0.0

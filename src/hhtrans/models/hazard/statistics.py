@@ -1,0 +1,82 @@
+"""From each person's exposure to the kernel's record, with like rows merged within each cell."""
+
+from collections import Counter
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import spread, tally
+from ...inference.likelihood import Likelihood
+from . import kernel
+from .exposure import Exposure
+from .kernel import CommunityEscapes, HouseholdEscapes, IntervalRules, Onsets, Statistics
+
+
+class _CaseKind(NamedTuple):
+    """What two cases must share to have the same term."""
+
+    cell: int
+    pattern: int
+    curve: float
+    sources: tuple[tuple[int, int], ...]  # each one's pattern and lag
+
+
+def likelihood_of(
+    exposure: Exposure, rules: IntervalRules | None = None, cell: np.ndarray | None = None
+) -> Likelihood:
+    """The likelihood, with each person's terms sent to their cell or else all to one."""
+    if cell is None:
+        cell = np.zeros(len(exposure.study), dtype=np.int64)
+    data = Statistics(
+        community_escapes=_community_escapes(exposure, cell),
+        household_escapes=_household_escapes(exposure, cell),
+        onsets=_onsets(exposure, cell),
+        predictors=exposure.effects.predictors,
+        window=exposure.window,
+        rules=rules or IntervalRules(),
+    )
+    return Likelihood(kernel.log_likelihood, data)
+
+
+def _community_escapes(exposure: Exposure, cell: np.ndarray) -> CommunityEscapes:
+    person, pattern, curve = exposure.community_spells
+    order = np.argsort(curve)  # so that the order of the people cannot touch the last digit
+    kinds, summed = tally(cell[person][order], pattern[order], weights=curve[order])
+    cell, pattern = kinds.T
+    return CommunityEscapes(cell, pattern, summed)
+
+
+def _household_escapes(exposure: Exposure, cell: np.ndarray) -> HouseholdEscapes:
+    person, pattern, source_pattern, first_lag, last_lag = exposure.household_spells
+    kinds, people = tally(cell[person], pattern, source_pattern, first_lag, last_lag)
+    cell, pattern, source_pattern, first_lag, last_lag = kinds.T
+
+    spell, day = spread(last_lag - first_lag + 1)  # a row for each day of each kind of spell
+    lag = first_lag[spell] + day
+    kinds, days = tally(
+        cell[spell], pattern[spell], source_pattern[spell], lag, weights=people[spell]
+    )
+    cell, pattern, source_pattern, lag = kinds.T
+    return HouseholdEscapes(cell, pattern, source_pattern, lag, days)
+
+
+def _onsets(exposure: Exposure, cell: np.ndarray) -> Onsets:
+    cases, links = exposure.cases, exposure.links
+    every_source = list(zip(links.source_pattern.tolist(), links.lag.tolist(), strict=True))
+    bounds = np.searchsorted(links.case, np.arange(len(cases.person) + 1)).tolist()
+    sources = [tuple(every_source[first:last]) for first, last in pairwise(bounds)]
+    cells, patterns = cell[cases.person].tolist(), cases.pattern.tolist()
+    alike = Counter(map(_CaseKind, cells, patterns, cases.curve.tolist(), sources))
+
+    kinds = sorted(alike)
+    kept_sources = [source for kind in kinds for source in kind.sources]
+    return Onsets(
+        cell=np.array([kind.cell for kind in kinds]),
+        pattern=np.array([kind.pattern for kind in kinds]),
+        curve=np.array([kind.curve for kind in kinds]),
+        cases=np.array([alike[kind] for kind in kinds]),
+        links=np.cumsum([0, *(len(kind.sources) for kind in kinds)]),
+        source_pattern=np.array([pattern for pattern, _ in kept_sources]),
+        lag=np.array([lag for _, lag in kept_sources]),
+    )

@@ -1,0 +1,203 @@
+"""A checked line list as the rest of the package reads it. Users hold it inside a `Study`."""
+
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import spread
+from ..errors import Problem, StudyError, not_found
+from .cells.column import Reading
+from .days import as_days, day_numbers
+from .roles import DAYS, HOUSEHOLD_SIZE, RECORDS
+from .table import plain_name
+from .versions import COPY_ON_WRITE
+
+SOURCES = ("community", "household", "inconclusive", "index")
+
+
+class Members(NamedTuple):
+    """Household h is the people ``order[bounds[h] : bounds[h + 1]]``."""
+
+    order: np.ndarray
+    bounds: np.ndarray
+
+
+class LineList:
+    """A table that is already in the form that `read_study` gives, and arrays made from it.
+
+    Every array has one element for each person, in the table's order.
+
+    Attributes
+    ----------
+    table
+        Shared with other studies, so never to be changed. `people` is a copy.
+    rows
+        What to call each row in a message.
+    readings
+        How each column was understood, if it was read from a file.
+    memo
+        What `remember` has kept.
+    """
+
+    def __init__(
+        self,
+        table: pd.DataFrame,
+        rows: pd.Index | None = None,
+        *,
+        vaccination_lag: int = 14,
+        synthetic: bool = False,
+        readings: Mapping[str, Reading] | None = None,
+    ) -> None:
+        self.table = table
+        self.rows = table.index if rows is None else rows
+        self.vaccination_lag, self.synthetic = vaccination_lag, synthetic
+        self.readings = readings or {}
+        self.memo: dict[Hashable, Any] = {}
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    @property
+    def people(self) -> pd.DataFrame:
+        """A copy of the table."""
+        return self.table.copy(deep=not COPY_ON_WRITE)
+
+    def remember[T](self, key: Hashable, make: Callable[[], T]) -> T:
+        """Keep what depends on covariates alone; studies simulated from this one share it."""
+        if key not in self.memo:
+            self.memo[key] = make()
+        return self.memo[key]
+
+    @property
+    def household(self) -> np.ndarray:
+        """Each person's household as 0, 1, ... in the order of the labels."""
+        return self._factorized()[0]
+
+    @property
+    def household_labels(self) -> pd.Index:
+        """The user's name for each household."""
+        return self._factorized()[1]
+
+    @property
+    def n_households(self) -> int:
+        return len(self.household_labels)
+
+    @property
+    def members(self) -> Members:
+        """The people of each household."""
+
+        def make() -> Members:
+            bounds = np.concatenate([[0], np.cumsum(np.bincount(self.household))])
+            return Members(np.argsort(self.household, kind="stable"), bounds)
+
+        return self.remember("members", make)
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """The number of rows in each person's household."""
+        return np.bincount(self.household)[self.household]
+
+    def housemates(self, people: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Every pair of one of these people and another member of their household."""
+        order, bounds = self.members
+        owner, place = spread(np.diff(bounds)[self.household[people]])
+        first = people[owner]
+        second = order[bounds[self.household[first]] + place]
+        return first[first != second], second[first != second]
+
+    @property
+    def infected(self) -> np.ndarray:
+        """1, 0, or NaN if the outcome is unknown."""
+        return self.numbers("infected")
+
+    @property
+    def index_case(self) -> np.ndarray:
+        """Whether each person is one."""
+        return self.numbers("index_case") == 1
+
+    @property
+    def vaccinated(self) -> np.ndarray:
+        """1 for a dose, whenever it took effect, 0 for none, and NaN if that is unknown."""
+        dosed = ~np.isnan(self.numbers("vaccinated_on"))
+        if "vaccinated" not in self.table:
+            return dosed.astype(float)
+        return np.where(dosed, 1.0, self.numbers("vaccinated"))
+
+    @property
+    def dated(self) -> bool:
+        """Whether the days are dates, and not day numbers."""
+        return any(self.table[name].dtype.kind == "M" for name in DAYS if name in self.table)
+
+    def numbers(self, name: str) -> np.ndarray:
+        """A standard column as floats: all NaN if the study lacks it."""
+        if name not in self.table:
+            return np.full(len(self), np.nan)
+        return day_numbers(self.table[name])
+
+    def column(self, name: str) -> pd.Series:
+        """A column by its name, in any letter case."""
+        if isinstance(name, str):
+            for own in [name, *self.table.columns]:
+                if own in self.table and plain_name(own) == plain_name(name):
+                    return self.table[own]
+            if plain_name(name) == HOUSEHOLD_SIZE:
+                return pd.Series(self.sizes, self.table.index, name=HOUSEHOLD_SIZE)
+        message = not_found("column", name, dict.fromkeys([*self.table, HOUSEHOLD_SIZE]))
+        if name == "vaccinated" and "vaccinated_on" in self.table:
+            message += (
+                " This model has no calendar, so it cannot use vaccinated_on: add a column "
+                "vaccinated, of 1 or 0 for the whole study."
+            )
+        raise StudyError(message)
+
+    def mask(self, people: np.ndarray) -> np.ndarray:
+        """Whether each person is among these."""
+        among = np.zeros(len(self), dtype=bool)
+        among[people] = True
+        return among
+
+    def faults(self, where: Any, name: str, message: str) -> list[Problem]:
+        """A problem for each person in the mask."""
+        at = np.flatnonzero(where)
+        if not len(at):
+            return []
+        cells = self.table[name].iloc[at] if name in self.table else [None] * len(at)
+        return [
+            Problem(row, name, None if pd.isna(cell) else _shown(cell), message)
+            for row, cell in zip(self.rows[at], cells, strict=True)
+        ]
+
+    def with_table(self, table: pd.DataFrame, rows: pd.Index | None = None) -> "LineList":
+        """Other people, such as some of these, in a study of the same kind."""
+        return LineList(table, rows, vaccination_lag=self.vaccination_lag, synthetic=self.synthetic)
+
+    def with_outcomes(self, outcomes: Mapping[str, Any], dated: bool = False) -> "LineList":
+        """The same people with simulated outcomes, and nothing left of the old ones."""
+        for name in RECORDS:
+            if name in self.table and not self.synthetic:
+                held = set(self.table[name].dropna())
+                if name == "generation" or not held <= set(SOURCES):
+                    raise StudyError(f"The simulator records {name!r}: rename your own column.")
+        new = {k: as_days(v, dated) if k in DAYS else v for k, v in outcomes.items()}
+        stale = {"onset", *RECORDS} - set(new)
+        kept = {name: column.array for name, column in self.table.items() if name not in stale}
+        simulated = LineList(
+            pd.DataFrame(kept | new, index=self.table.index, copy=False),
+            self.rows,
+            vaccination_lag=self.vaccination_lag,
+            synthetic=True,
+            readings={name: x for name, x in self.readings.items() if name not in new},
+        )
+        simulated.memo = self.memo
+        return simulated
+
+    def _factorized(self) -> tuple[np.ndarray, pd.Index]:
+        return self.remember("households", lambda: self.table["household"].factorize(sort=True))
+
+
+def _shown(cell: Any) -> Any:
+    if isinstance(cell, pd.Timestamp):
+        return cell.date()
+    return int(cell) if isinstance(cell, float) and cell.is_integer() else cell

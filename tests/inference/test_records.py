@@ -1,0 +1,159 @@
+"""Records reach compiled code intact, and compiled code never goes stale."""
+
+import pickle
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+from support import python
+
+from hhtrans.inference.likelihood import Kernel, Likelihood
+from hhtrans.inference.records import Ints, IntTable, Reals, RealTable, pack, unpack
+
+
+class Inner(NamedTuple):
+    whole: Ints
+    real: Reals
+
+
+class Outer(NamedTuple):
+    flag: bool
+    table: RealTable
+    inner: Inner
+    number: int
+    counts: IntTable
+    share: float
+
+
+@Kernel
+def echo(theta, data: Outer, out):
+    """Write out every value of the record, in order."""
+    values = [1.0 if data.flag else 0.0]
+    for row in range(data.table.shape[0]):
+        for column in range(data.table.shape[1]):
+            values.append(data.table[row, column])
+    for whole in data.inner.whole:
+        values.append(whole)
+    for real in data.inner.real:
+        values.append(real)
+    values.append(data.number)
+    for row in data.counts:
+        for count in row:
+            values.append(count)
+    values.append(data.share)
+    for k, value in enumerate(values):
+        out[k] = value
+
+
+def random_record(seed):
+    """Some arrays are empty, and some are transposed, strided or of a narrower type."""
+    rng = np.random.default_rng(seed)
+    a, b, c, d = rng.integers(0, 4, 4)
+    inner = Inner(rng.integers(-9, 9, c, dtype=np.int8), rng.normal(size=2 * d)[::2])
+    counts = rng.integers(2**40, size=(d, a))
+    return Outer(bool(seed % 2), rng.normal(size=(a, b)).T, inner, -seed, counts, rng.random())
+
+
+def flat(record):
+    parts = [flat(x) if isinstance(x, tuple) else np.ravel(x) for x in record]
+    return np.concatenate(parts).tolist()
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_python_and_compiled_code_unpack_what_was_packed(seed):
+    record = random_record(seed)
+    expected, again = flat(record), unpack(pack(record), Outer)
+    assert flat(again) == expected
+    assert (again.table.shape, again.counts.shape) == (record.table.shape, record.counts.shape)
+    assert Likelihood(echo, record).terms([0.0], len(expected))[0].tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"table": np.zeros(3)}, r"Outer.table must be .* the shape \(3,\)"),
+        ({"counts": np.full((1, 1), 0.5)}, "Outer.counts must be .* the type float64"),
+        ({"number": [1, 2]}, "Outer.number must be int64"),
+        ({"inner": ([1], [1.0])}, "Outer.inner must be of the class Inner"),
+    ],
+)
+def test_a_field_of_the_wrong_kind_is_refused(change, message):
+    with pytest.raises(TypeError, match=message):
+        pack(random_record(1)._replace(**change))
+
+
+def test_a_kernel_takes_only_its_own_record():
+    class Unusable(NamedTuple):
+        names: list[str]
+
+    with pytest.raises(TypeError, match="reads Outer, not Inner"):
+        Likelihood(echo, Inner([1], [1.0]))
+    with pytest.raises(TypeError, match="Annotate a kernel's second argument"):
+        Kernel(lambda theta, data, out: None)
+    with pytest.raises(TypeError, match="Compiled code cannot take list"):
+        pack(Unusable(["a"]))
+
+
+def test_a_likelihood_survives_pickling():
+    record = random_record(3)
+    likelihood = pickle.loads(pickle.dumps(Likelihood(echo, record)))
+    assert likelihood.terms([0.0], len(flat(record)))[0].tolist() == flat(record)
+
+
+SHARED = """
+from typing import NamedTuple
+from hhtrans.inference.compiling import step
+
+OFFSET = 100.0
+
+class Pair(NamedTuple):
+    first: float
+    second: float
+
+@step
+def scaled(x):
+    return 2 * x
+"""
+USER = """
+from hhtrans.inference.likelihood import Kernel
+from shared import OFFSET, Pair, scaled
+
+@Kernel
+def kernel(theta, data: Pair, out):
+    out[0] += OFFSET + scaled(data.first)
+"""
+RUN = """
+from hhtrans.inference.likelihood import Likelihood
+from user import Pair, kernel
+print(Likelihood(kernel, Pair(first=1.0, second=5.0))([0.0]))
+"""
+
+
+@pytest.mark.slow
+def test_a_change_in_another_file_reaches_a_cached_kernel(tmp_path):
+    """To a function, to a number, and to the order of a record's fields."""
+    (tmp_path / "user.py").write_text(USER)
+    swap = "first: float\n    second: float", "second: float\n    first: float"
+    source = SHARED
+    for edit, expected in [
+        (("", ""), 102),
+        (("2 * x", "30 * x"), 130),
+        (("100.0", "2000.0"), 2030),
+        (swap, 2030),
+    ]:
+        source = source.replace(*edit)
+        (tmp_path / "shared.py").write_text(source)
+        assert float(python(RUN, tmp_path, PYTHONDONTWRITEBYTECODE="1")) == expected
+
+
+@pytest.mark.slow
+def test_with_compilation_off_the_kernels_run_as_python():
+    code = (
+        "import hhtrans as ht\n"
+        "study = ht.datasets.outbreak(people=60, initial=3, days=20, seed=1)\n"
+        "for model in (ht.FinalSize, ht.Hazard, ht.DailyContact, ht.Digraph):\n"
+        "    values = dict.fromkeys(model(study).parameter_names, 0.5)\n"
+        "    other = model(study).simulate(values, 1)\n"
+        "    print(f'{model(other).log_likelihood(values):.8f}')"
+    )
+    assert python(code, NUMBA_DISABLE_JIT="1") == python(code)

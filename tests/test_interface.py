@@ -1,0 +1,62 @@
+"""Every call that 1.0.0 took is still taken, and means the same by position."""
+
+import inspect
+import json
+import pkgutil
+
+import pytest
+from support import REFERENCE, study_of
+
+import hhtrans as ht
+
+RELEASED = json.loads((REFERENCE / "interface-1.0.0.json").read_text("utf-8"))
+
+
+def breaks(function, promised):
+    """The ways in which a function refuses, or would misread, a call that was promised."""
+    now = inspect.signature(function).parameters.values()
+    positional = [p.name for p in now if p.kind == p.POSITIONAL_OR_KEYWORD]
+    by_name = {p.name for p in now if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
+    required = {p.name for p in now if p.default is p.empty} & by_name
+    faults = {
+        "moved": positional[: len(promised["positional"])] != promised["positional"],
+        "lost": not set(promised["keyword"]) <= by_name,
+        "newly required": not required <= set(promised["required"]),
+    }
+    return [fault for fault, found in faults.items() if found]
+
+
+@pytest.mark.parametrize("name", RELEASED)
+def test_a_released_name_takes_its_released_arguments(name):
+    thing = pkgutil.resolve_name(name)
+    if RELEASED[name] is not None:
+        assert not breaks(thing, RELEASED[name])
+
+
+@pytest.mark.parametrize(
+    ("function", "expected"),
+    [
+        (lambda study, by=None, added=None, *, seed=None, more=None: None, []),
+        (lambda study, added=None, by=None, *, seed=None: None, ["moved"]),
+        (lambda study, *, by=None, seed=None: None, ["moved"]),
+        (lambda study, by=None: None, ["lost"]),
+        (lambda study, by=None, *, seed: None, ["newly required"]),
+    ],
+)
+def test_the_check_finds_each_kind_of_break(function, expected):
+    promised = {"positional": ["study", "by"], "keyword": ["seed"], "required": ["study"]}
+    assert breaks(function, promised) == expected
+
+
+def test_released_attributes_can_still_be_read_and_set():
+    study = study_of(household=[1, 1], infected=[1, 0])
+    assert (study.synthetic, study.vaccination_lag) == (False, 14)
+    study.synthetic, study.vaccination_lag = True, 7
+    model = ht.FinalSize(study, fixed={"sap": 0.1})
+    assert model.study is study
+    assert "Synthetic study" in repr(model)
+    assert model.simulate({"cpi": 0.1}, 1).vaccination_lag == 7
+    model.fixed = {"cpi": 0.2}
+    assert model.parameter_names == ["sap"]
+    model.priors = {"sap": ht.Hazard(ht.datasets.cohort(5, seed=1)).priors["household"]}
+    assert "Log-normal" in repr(model)
