@@ -146,6 +146,25 @@ def test_a_change_in_another_file_reaches_a_cached_kernel(tmp_path):
         assert float(python(RUN, tmp_path, PYTHONDONTWRITEBYTECODE="1")) == expected
 
 
+def test_kernels_that_share_a_name_are_told_apart():
+    """One that is typed in again at a prompt, and closures over different values."""
+
+    def closure(value):
+        def kernel(theta, data: Inner, out):
+            out[0] += value
+
+        return kernel
+
+    def typed(value):
+        names = {"Inner": Inner, "__name__": __name__}
+        exec(f"def kernel(theta, data: Inner, out): out[0] += {value}", names)
+        return names["kernel"]
+
+    for make in (closure, typed):
+        for value in (1.0, 2.0):
+            assert Likelihood(Kernel(make(value)), Inner([], []))([0.0]) == value
+
+
 @pytest.mark.slow
 def test_with_compilation_off_the_kernels_run_as_python():
     code = (

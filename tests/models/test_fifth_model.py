@@ -52,6 +52,13 @@ def test_what_every_model_does_works_for_it(model):
     assert power[10].item() < 0.5 < power[200].item()
 
 
+@pytest.mark.slow
+def test_worker_processes_can_fit_it(model):
+    serial, parallel = (ht.validation.recover(model, TRUTH, 4, 1, cores=n).table() for n in (1, 2))
+    assert len(serial) == 8
+    assert serial.equals(parallel)
+
+
 def test_calibration_passes_it_and_fails_it_under_another_prior(model):
     small = model.with_study(ht.datasets.cohort(10, seed=1))
     assert ht.validation.calibrate(small, 150, 1, cores=1).passed

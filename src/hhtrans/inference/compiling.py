@@ -68,8 +68,8 @@ class Compiled:
     compile it on import. This puts that off.
     """
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+    def __init__(self, function: Callable[..., Any], cache: bool = True) -> None:
+        self._function, self._cache = function, cache
         functools.update_wrapper(self, function)
 
     def load(self) -> Any:
@@ -81,7 +81,7 @@ class Compiled:
 
     @functools.cached_property
     def _loaded(self) -> Any:
-        dispatcher = _dispatcher(self._function)
+        dispatcher = _dispatcher(self._function, self._cache)
         if dispatcher is not self._function:
             hints = records.annotations(self._function).values()
             dispatcher.compile(tuple(map(records.numba_type, hints)))
@@ -89,14 +89,14 @@ class Compiled:
         return dispatcher
 
 
-def _dispatcher(function: Any) -> Any:
+def _dispatcher(function: Any, cache: bool = True) -> Any:
     # numba names a cache file after its function. With the fingerprint in that name, a change to
     # anything that the function uses leads to a new file.
     function.__qualname__ = f"{function.__name__}_{_mark(function)}"
     dispatcher: Any
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": True}
     try:
-        dispatcher = numba.njit(cache=True, **options)(function)
+        dispatcher = numba.njit(cache=cache, **options)(function)
     except RuntimeError:  # neither the installation nor the home folder can be written
         dispatcher, _notice.cached = numba.njit(**options)(function), False
     if dispatcher is function:  # NUMBA_DISABLE_JIT is set

@@ -3,11 +3,12 @@
 A kernel is ``kernel(theta, data, out)``, where `data` is a record of the model's own design. It
 adds each of its log-likelihood terms to one cell of `out`. A model that sends every term to cell 0
 gets the total; one that sends each to its household's cell gets the pointwise values, from the
-same code. Chains share one record, so a kernel must not write to it.
+same code. The sampler's chains share one record, so a kernel must not write to it.
 """
 
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from types import FunctionType
 from typing import Annotated, Any
 
@@ -47,7 +48,9 @@ class Kernel:
         own = {"_body": step(function, makes_arrays=True), "_record": self.record, "unpack": unpack}
         entry = FunctionType(_entry.__code__, own | {"__name__": __name__}, function.__name__)
         entry.__annotations__ = _entry.__annotations__
-        self.call = Compiled(entry)
+        # A cache could not tell when a kernel has changed that is in no file, or is a closure.
+        in_a_file = Path(function.__code__.co_filename).is_file()
+        self.call = Compiled(entry, cache=in_a_file and not function.__closure__)
         self.__module__, self.__doc__ = function.__module__, function.__doc__
 
     def __reduce__(self) -> str:

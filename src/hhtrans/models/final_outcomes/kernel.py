@@ -106,9 +106,7 @@ def _home(k: int, households: Households, hazards: Hazards) -> _Home:
 
 
 @step
-def _set_chances(
-    home: _Home, groups: Groups, hazards: Hazards, work: Recursion, log_scale: Reals
-) -> None:
+def _set_chances(home: _Home, groups: Groups, hazards: Hazards, work: Recursion) -> None:
     """Give the recursion the people who may be infected, and each one's chances of it."""
     first, most_force = home.first_group, home.index_infectivity
     for t in range(home.kinds):
@@ -119,7 +117,7 @@ def _set_chances(
         rate = hazards.susceptibility[groups.type[first + t]] * home.rate
         work.chance[0, t] = -math.expm1(-community - rate * home.index_infectivity)
         work.scale[t] = min(max(community + rate * most_force, 1e-300), 1.0)
-        log_scale[t] = math.log(work.scale[t])
+        work.log_scale[t] = math.log(work.scale[t])
         for u in range(home.kinds):
             if u == t and work.sizes[t] == 1:  # nobody infects themselves
                 work.pair[u, t] = 0.0
@@ -129,12 +127,7 @@ def _set_chances(
 
 @step
 def _outcome(
-    home: _Home,
-    households: Households,
-    hazards: Hazards,
-    work: Recursion,
-    log_scale: Reals,
-    hidden: Ints,
+    home: _Home, households: Households, hazards: Hazards, work: Recursion, hidden: Ints
 ) -> tuple[float, float]:
     """The probability that, of each kind, the known cases and `hidden` more are infected.
 
@@ -148,7 +141,7 @@ def _outcome(
         ill, well = groups.infected[g] + hidden[t], groups.unknown[g] - hidden[t]
         number += ill * work.stride[t]
         ways *= households.choose[groups.unknown[g], hidden[t]]
-        exponent += ill * log_scale[t] - well * hazards.community[groups.type[g]]
+        exponent += ill * work.log_scale[t] - well * hazards.community[groups.type[g]]
         force += ill * hazards.infectivity[groups.type[g]]
         exposed += well * hazards.susceptibility[groups.type[g]]
     return ways * work.alone[number], exponent - exposed * home.rate * force
@@ -156,19 +149,14 @@ def _outcome(
 
 @step
 def _sum_over_unknown(
-    home: _Home,
-    households: Households,
-    hazards: Hazards,
-    work: Recursion,
-    log_scale: Reals,
-    hidden: Ints,
+    home: _Home, households: Households, hazards: Hazards, work: Recursion, hidden: Ints
 ) -> float:
     """The log of `_outcome` summed over the number infected among the unknown of each kind."""
     top, total = -np.inf, 0.0  # the sum so far is total × exp(top)
     for t in range(home.kinds):
         hidden[t] = 0
     while True:
-        factor, exponent = _outcome(home, households, hazards, work, log_scale, hidden)
+        factor, exponent = _outcome(home, households, hazards, work, hidden)
         if factor > 0 and exponent > top:
             total = factor + (total * math.exp(top - exponent) if total else 0.0)
             top = exponent
@@ -203,7 +191,7 @@ def add_households(households: Households, hazards: Hazards, out: Reals) -> None
     work = new_recursion(
         kinds, len(choose) - 1, households.most_sets, households.most_pairs_of_sets
     )
-    log_scale, hidden = np.empty(kinds), np.empty(kinds, dtype=np.int64)
+    hidden = np.empty(kinds, dtype=np.int64)
     log_p = np.empty(len(households.configurations.level))
     for k in range(len(log_p)):
         home = _home(k, households, hazards)
@@ -212,7 +200,7 @@ def add_households(households: Households, hazards: Hazards, out: Reals) -> None
             log_p[k] = -home.escaped_community - from_index_cases
             continue
         if households.configurations.fresh[k]:
-            _set_chances(home, households.groups, hazards, work, log_scale)
+            _set_chances(home, households.groups, hazards, work)
             all_infected(home.kinds, choose, work)
-        log_p[k] = _sum_over_unknown(home, households, hazards, work, log_scale, hidden)
+        log_p[k] = _sum_over_unknown(home, households, hazards, work, hidden)
     _add_mixtures(households.mixtures, log_p, out)

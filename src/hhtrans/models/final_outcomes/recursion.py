@@ -29,6 +29,7 @@ class Recursion(NamedTuple):
     chance: RealTable  # [S, t]: that S infects one person of kind t. Row 0 is for the outside.
     pair: RealTable  # [u, t]: the same, from one person of kind u
     scale: Reals  # by kind. Each chance is divided by it, so a large household cannot underflow.
+    log_scale: Reals
     # What it gets back.
     alone: Reals  # [B]: A(B), over the product of its members' scales
     stride: Ints  # what one person of each kind adds to a set's number
@@ -50,6 +51,7 @@ def new_recursion(kinds: int, largest_kind: int, sets: int, pairs_of_sets: int) 
         chance=np.empty((sets, kinds)),
         pair=np.empty((kinds, kinds)),
         scale=np.empty(kinds),
+        log_scale=np.empty(kinds),
         alone=np.empty(sets),
         stride=by_kind[1],
         digits=np.empty((sets, kinds), dtype=np.int64),

@@ -1,5 +1,7 @@
 """Final outcomes run forwards: a random digraph for each household."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...inference.compiling import jit, step
@@ -17,39 +19,36 @@ def simulate_study(roster: Roster, hazards: Hazards, rng: np.random.Generator) -
     return simulate_homes(np.arange(len(roster.level)), roster, hazards, rng)[roster.position]
 
 
+class _Home(NamedTuple):
+    """The household in hand. Its members are numbered from 0."""
+
+    types: Ints
+    sources: np.ndarray
+    cases: Ints  # a list, in the order in which they are reached
+
+
 @step
 def _introduce(
-    first: int,
-    roster: Roster,
-    hazards: Hazards,
-    rng: np.random.Generator,
-    types: Ints,
-    cases: Ints,
-    sources: np.ndarray,
+    first: int, roster: Roster, hazards: Hazards, home: _Home, rng: np.random.Generator
 ) -> int:
-    """Draw each member's type and edge from the community. Lists and counts the `cases` so far."""
+    """Draw each member's type and edge from the community, and count the cases so far."""
     count = 0
-    for i in range(len(sources)):
-        types[i] = draw_type(roster, first + i, rng)
+    for i in range(len(home.sources)):
+        home.types[i] = draw_type(roster, first + i, rng)
         given = roster.status[first + i] == INDEX
-        if given or rng.standard_exponential() < hazards.community[types[i]]:
-            sources[i] = GIVEN if given else COMMUNITY
-            cases[count] = i
+        if given or rng.standard_exponential() < hazards.community[home.types[i]]:
+            home.sources[i] = GIVEN if given else COMMUNITY
+            home.cases[count] = i
             count += 1
     return count
 
 
 @step
 def _transmit(
-    introductions: int,
-    rate: float,
-    hazards: Hazards,
-    rng: np.random.Generator,
-    types: Ints,
-    cases: Ints,
-    sources: np.ndarray,
+    introductions: int, rate: float, hazards: Hazards, home: _Home, rng: np.random.Generator
 ) -> None:
     """Draw the edges out of each case, and out of everyone whom those reach."""
+    types, sources, cases = home
     done, count = 0, introductions
     while done < count:
         i = cases[done]
@@ -67,20 +66,15 @@ def _transmit(
 
 @step
 def _simulate_each(
-    homes: Ints,
-    roster: Roster,
-    hazards: Hazards,
-    rng: np.random.Generator,
-    types: Ints,
-    cases: Ints,
-    sources: np.ndarray,
+    homes: Ints, roster: Roster, hazards: Hazards, room: _Home, rng: np.random.Generator
 ) -> None:
+    """`room` has sources for all the homes, and the rest for any one."""
     at = 0
     for h in homes:
         first, size = roster.bounds[h], roster.bounds[h + 1] - roster.bounds[h]
-        own, rate = sources[at : at + size], hazards.rate[roster.level[h]]
-        introductions = _introduce(first, roster, hazards, rng, types, cases, own)
-        _transmit(introductions, rate, hazards, rng, types, cases, own)
+        home = _Home(room.types, room.sources[at : at + size], room.cases)
+        introductions = _introduce(first, roster, hazards, home, rng)
+        _transmit(introductions, hazards.rate[roster.level[h]], hazards, home, rng)
         at += size
 
 
@@ -93,7 +87,10 @@ def simulate_homes(
     for h in homes:
         size = roster.bounds[h + 1] - roster.bounds[h]
         total, largest = total + size, max(largest, size)
-    sources = np.zeros(total, dtype=np.int8)
-    types, cases = np.empty(largest, dtype=np.int64), np.empty(largest, dtype=np.int64)
-    _simulate_each(homes, roster, hazards, rng, types, cases, sources)
-    return sources
+    room = _Home(
+        types=np.empty(largest, dtype=np.int64),
+        sources=np.zeros(total, dtype=np.int8),
+        cases=np.empty(largest, dtype=np.int64),
+    )
+    _simulate_each(homes, roster, hazards, room, rng)
+    return room.sources
