@@ -177,3 +177,18 @@ def test_a_simulation_does_not_overwrite_a_column_of_the_users():
     model = ht.Hazard(ht.read_study(random_cohort(1).assign(source="clinic")))
     with pytest.raises(ht.StudyError, match="rename your own column"):
         model.simulate(HAZARD, 1)
+
+
+@pytest.mark.filterwarnings("ignore::hhtrans.StudyWarning")
+def test_a_fit_to_no_known_outcome_cannot_be_tested():
+    model = ht.FinalSize(study_of(household=[1, 1], infected=[1, None], index_case=[1, 0]))
+    with pytest.raises(ht.StudyError, match="No outcome is known"):
+        model.goodness_of_fit(model.sample(1, 20))
+
+
+@pytest.mark.filterwarnings("ignore::hhtrans.StudyWarning")
+def test_a_rate_fixed_at_zero_gives_a_summary_and_no_warning_from_numpy():
+    study = study_of(household=[1, 1, 1], infected=[1, 1, 0], index_case=[1, 0, 0])
+    summary = ht.Digraph(study, fixed={"community": 0}).sample(1, 50).summary()
+    assert list(summary.index) == ["household"]
+    assert summary.notna().all(axis=None)

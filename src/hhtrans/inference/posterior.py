@@ -46,8 +46,9 @@ class Posterior(Result):
         return thetas[np.arange(count) * len(thetas) // count]
 
     def summary(self) -> pd.DataFrame:
-        quantiles = self.space.shown(np.quantile(self.thetas(), [0.5, 0.025, 0.975], axis=0))
+        # A rate that is fixed at zero has a logarithm of −∞, and one far from the data overflows.
         with np.errstate(over="ignore", invalid="ignore"):
+            quantiles = self.space.shown(np.quantile(self.thetas(), [0.5, 0.025, 0.975], axis=0))
             mean, sd = self.chains.mean(axis=(0, 1)), self.chains.std(axis=(0, 1), ddof=1)
         columns = np.column_stack([*quantiles, mean, sd, *self.convergence])
         return pd.DataFrame(columns, self.space.names, [*INTERVAL, "mean", "sd", "ess", "r_hat"])

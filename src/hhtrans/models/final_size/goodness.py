@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ...errors import whole_number
+from ...errors import StudyError, whole_number
 from ...inference.likelihood import Likelihood
 from ...inference.newton import find_mode
 from ..final_outcomes.households import Household, households_of, with_cases
@@ -25,6 +25,8 @@ def goodness_of_fit(
     core: FinalSizeCore, fit: Fit, least_expected: float, simulations: int, rng: np.random.Generator
 ) -> pd.Series:
     """See `FinalSize.goodness_of_fit`."""
+    if not core.counted.any():
+        raise StudyError("No outcome is known, index cases aside, so there is no fit to test.")
     result, table = own_result(core, fit), SizeTable(core)
     observed, outcomes = table.count(core.study.infected), _Outcomes(core.roster, table.cells)
     sizes = table.cells.get_level_values("size")
