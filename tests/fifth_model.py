@@ -29,7 +29,8 @@ def log_likelihood(theta, data: People, out):
 
 class IndependentCore(Core):
     def __init__(self, study, priors, fixed):
-        risks = [probability("risk[unvaccinated]", 0.2), probability("risk[vaccinated]", 0.1)]
+        names = ["risk[unvaccinated]", "risk[vaccinated]"]
+        risks = [probability(name, start=0.1) for name in names]
         super().__init__(study, Parameters(risks, priors, fixed))
         self.vaccinated = covariate(study, "vaccinated").to_numpy(dtype=int)
 
@@ -38,18 +39,22 @@ class IndependentCore(Core):
 
     def statistics(self, cell):
         who, infected = self.counted, self.study.infected == 1
-        return Likelihood(log_likelihood, People(cell[who], self.vaccinated[who], infected[who]))
+        people = People(cell[who], self.vaccinated[who], infected[who])
+        return Likelihood(log_likelihood, people)
 
     def simulate(self, theta, rng):
         infected = rng.random(len(self.study)) < theta[self.vaccinated]
         return {"infected": (infected | self.study.index_case).astype(float)}
 
     def vaccine_effects(self):
-        return VaccineEffects(["overall"], lambda thetas: np.log(thetas[:, [1]] / thetas[:, [0]]))
+        def log_ratio(thetas):
+            return np.log(thetas[:, [1]] / thetas[:, [0]])
+
+        return VaccineEffects(["overall"], log_ratio)
 
 
 class Independent(Model):
-    """Nobody infects anybody: each person's risk depends on their vaccination alone."""
+    """Nobody infects anybody: a person's risk depends on vaccination alone."""
 
     def __init__(self, study, *, priors=None, fixed=None):
         core = IndependentCore(line_list(study), priors, fixed)

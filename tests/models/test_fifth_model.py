@@ -47,6 +47,10 @@ def test_what_every_model_does_works_for_it(model):
     by_household = fit.trace["log_likelihood"]["outcomes"][0, 0]
     assert by_household.shape == (100,)
     assert by_household.sum() == pytest.approx(model.log_likelihood(fit.draws().iloc[0]))
+    # FinalSize with no transmission is the same model.
+    twin = ht.FinalSize(model.study, "vaccinated", fixed={"sap": 0}).sample(1)
+    criteria = ht.compare({"ours": fit, "twin": twin}, "criteria")
+    assert criteria["difference"].abs().max() < 0.3
     assert model.final_sizes(fit, 50, 1)["expected"].sum() == pytest.approx(100)
     power = ht.validation.power(model, TRUTH, [10, 200], 40, 1, cores=1)["power"]
     assert power[10].item() < 0.5 < power[200].item()
