@@ -1,5 +1,7 @@
 """Array tools for turning people into sufficient statistics."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 
@@ -21,6 +23,11 @@ def tally(*columns: np.ndarray, weights: np.ndarray | None = None) -> tuple[np.n
     """The distinct combinations of some columns, and the count or total weight of each."""
     rows, number = distinct(np.column_stack(columns))
     return rows, np.bincount(number, weights, len(rows)).astype(float)
+
+
+def stacked[T: tuple](parts: Sequence[T]) -> T:
+    """One NamedTuple of columns, from several of its kind set end to end."""
+    return type(parts[0])(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def spread(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -135,7 +135,7 @@ def _build(study: LineList, formula: str | None, timed: bool) -> Design:
     values = columns.values.reshape(-1, len(who), len(columns.names))
     finite = np.isfinite(values).all(axis=0)
     for j in np.flatnonzero(~finite.all(axis=0)):
-        gaps[columns.names[j]] = np.isin(np.arange(len(study)), who[~finite[:, j]])
+        gaps[columns.names[j]] = study.mask(who[~finite[:, j]])
     usable = finite.all(axis=1)
     matrix, number = distinct(values[:, usable].reshape(-1, len(columns.names)))
     pattern[who[usable]] = number.reshape(len(values), -1)[[0, -1]].T

@@ -1,9 +1,9 @@
 """Data with names, for compiled code.
 
 A *record* is a NamedTuple whose fields are numbers, arrays of the kinds named here, or other
-records. Compiled code reads it as Python does: ``data.cases.level[k]``.
+records. Compiled code reads it as Python does: ``data.onsets.curve[k]``.
 
-The engine is compiled once for every model, so it cannot know a model's record. `pack` turns any
+The engine is compiled once for all models, so it cannot know a model's record. `pack` turns any
 record into one array, which the engine passes on unopened, and `unpack` gives the record back.
 """
 

@@ -43,7 +43,12 @@ class Timeline(NamedTuple):
     @property
     def at_risk(self) -> np.ndarray:
         """People with at least one day on which they could have fallen ill."""
-        return self.start <= np.minimum(self.end, self.onset)
+        return self.start <= self.last_at_risk
+
+    @property
+    def last_at_risk(self) -> np.ndarray:
+        """Each person's day of onset, or else their end."""
+        return np.minimum(self.end, self.onset)
 
     @property
     def last_escape(self) -> np.ndarray:
@@ -58,7 +63,7 @@ class Timeline(NamedTuple):
     @property
     def vaccinated_at_exit(self) -> np.ndarray:
         """Whether protection had begun by each person's onset, or else by their end."""
-        return np.minimum(self.onset, self.end) >= self.protected
+        return self.last_at_risk >= self.protected
 
     def by_vaccination(
         self, first: np.ndarray, last: np.ndarray, who: np.ndarray | None = None
@@ -86,8 +91,9 @@ def timeline(study: LineList, curve: Curve | None = None, delay: int = 0) -> Tim
 
     `delay` is the number of days from a value of the curve to the onsets that it causes.
     """
-    _check_complete(study, curve)
-    onset, start, end, dose = (study.numbers(name) for name in DAYS)
+    written = [study.numbers(name) for name in DAYS]
+    _check_complete(study, written, curve)
+    onset, start, end, dose = written
     index = study.index_case
     recruited = np.full(study.n_households, np.nan)
     np.fmax.at(recruited, study.household[index], onset[index] + 1)
@@ -127,9 +133,9 @@ def timeline(study: LineList, curve: Curve | None = None, delay: int = 0) -> Tim
     return Timeline(first, last, ill, since, study.dated if curve is None else curve.dated)
 
 
-def _check_complete(study: LineList, curve: Curve | None) -> None:
+def _check_complete(study: LineList, days: list[np.ndarray], curve: Curve | None) -> None:
     """Refuse a study that lacks an outcome, an onset or an end, or has another calendar."""
-    onset, start, end, dose = (study.numbers(name) for name in DAYS)
+    onset, start, end, _ = days
     problems = study.faults(np.isnan(study.infected), "infected", _NO_OUTCOME)
     problems += study.faults((study.infected == 1) & np.isnan(onset), "onset", _NO_ONSET)
     if curve is None and "end" in study.table:
@@ -138,7 +144,7 @@ def _check_complete(study: LineList, curve: Curve | None) -> None:
     refuse(problems)
     if curve is None and "end" not in study.table:
         raise StudyError("Add a column 'end', the last day on which an onset would have been seen.")
-    has_days = not np.isnan([onset, start, end, dose]).all()
+    has_days = not np.isnan(days).all()
     if curve is not None and has_days and curve.dated != study.dated:
         kinds = ("dates", "day numbers") if curve.dated else ("day numbers", "dates")
         raise StudyError("The curve has {} but the study has {}. Use one kind.".format(*kinds))

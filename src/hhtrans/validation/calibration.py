@@ -118,10 +118,12 @@ def calibrate(
         raise StudyError("level must be at least 0.001 and below 1.")
     core = model.internal
     space = core.prior_space()
+    masses = [c.prior.cdf([c.range.lower, c.range.upper]) for c in space.free]
 
     def one(own: int) -> dict[str, int]:
         rng = np.random.default_rng(own)
-        truth = dict(zip(space.names, space.shown(_from_prior(core, space, rng)), strict=True))
+        theta = _from_prior(core, space, masses, rng)
+        truth = dict(zip(space.names, space.shown(theta), strict=True))
         study = model.simulate(truth, rng, keep_unknown=True)
         if fitted is None:
             analyst = model.with_study(study).internal
@@ -143,9 +145,10 @@ def calibrate(
     return Calibration(replicate(one, replicates, seed, cores=cores), level)
 
 
-def _from_prior(core: Core, space: Space, rng: np.random.Generator) -> np.ndarray:
-    """A draw of theta, within each parameter's range and the model's constraint."""
-    masses = [c.prior.cdf([c.range.lower, c.range.upper]) for c in space.free]
+def _from_prior(
+    core: Core, space: Space, masses: list[np.ndarray], rng: np.random.Generator
+) -> np.ndarray:
+    """A draw of theta that meets the model's constraint, from between each prior's two `masses`."""
     for _ in range(10_000):
         drawn = [c.prior.ppf(rng.uniform(*x)) for c, x in zip(space.free, masses, strict=True)]
         theta = space.theta_of(np.array(drawn))

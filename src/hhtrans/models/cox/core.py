@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import distinct, tally
+from ...arrays import distinct, stacked, tally
 from ...errors import StudyError, choose, refuse
 from ...inference.likelihood import Likelihood
 from ...study.line_list import LineList
@@ -102,17 +102,17 @@ class CoxCore(Analysis):
 
 def _spells(study: LineList, days: Timeline, source: str | None, window: int) -> _Spells:
     introduced, _ = classify_by_timing(study.household, days.onset, window)
-    secondary, exit_day = days.onset > introduced, np.minimum(days.end, days.onset)
+    secondary = days.onset > introduced
     if source == "household":  # each introduction puts the housemates at risk for a while
         leader, contact = study.housemates(np.flatnonzero((days.onset < NEVER) & ~secondary))
         introductions, _ = distinct(np.column_stack([contact, days.onset[leader]]))
         person, zero = introductions.T
         first = np.maximum(zero + 1, days.start[person])
-        last = np.minimum(zero + window, exit_day[person])
+        last = np.minimum(zero + window, days.last_at_risk[person])
         counts = days.event & secondary
     else:
         person, zero = np.arange(len(study)), np.zeros(len(study), dtype=np.int64)
-        first, last = days.start, exit_day
+        first, last = days.start, days.last_at_risk
         counts = days.event & ~secondary if source == "community" else days.event
     spells = _Spells(person, first, last, zero, counts[person] & (last == days.onset[person]))
     return _Spells(*(column[first <= last] for column in spells))
@@ -130,5 +130,5 @@ def _rows(spells: _Spells, days: Timeline, patterns: np.ndarray) -> Rows:
             last=np.searchsorted(times, last - spells.zero, side="right") - 1,
             event=spells.event & (last == spells.last),
         )
-        parts.append([column[rows.first <= rows.last] for column in rows])
-    return Rows(*map(np.concatenate, zip(*parts, strict=True)))
+        parts.append(Rows(*(column[rows.first <= rows.last] for column in rows)))
+    return stacked(parts)

@@ -8,7 +8,7 @@ from ...inference.maximiser import Z95
 from ...inference.newton import find_mode
 from .contacts import Contacts
 from .core import DailyContactCore
-from .dummies import dummy_effects
+from .dummies import LABELS, dummy_effects
 from .simulator import simulate_contacts
 from .statistics import likelihood_of
 
@@ -30,7 +30,7 @@ def bootstrap(
         peak = find_mode(likelihood_of(contacts, one_cell), space, start)
         if peak.settled and contacts.days.event.any():
             row[:] = quantities(contacts, space.theta(peak.z))
-    return _summary(estimate, values, [*space.names, *dummy_effects(core.contacts).labels])
+    return _summary(estimate, values, [*space.names, *LABELS])
 
 
 def _summary(estimate: np.ndarray, values: np.ndarray, names: list[str]) -> pd.DataFrame:

@@ -116,7 +116,7 @@ class DailyContactCore(Core):
         return words if contacts.source is None else f"{words}, each case's source being known"
 
     def _last_day_at_risk(self) -> np.ndarray:
-        return np.minimum(self.days.onset, self.days.end) - self.contacts.delay
+        return self.days.last_at_risk - self.contacts.delay
 
 
 def _daily(prevalence: Curve, days: Timeline, delay: int) -> np.ndarray:

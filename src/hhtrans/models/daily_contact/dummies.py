@@ -19,7 +19,7 @@ from .kernel import BETA, GAMMA
 
 _PER_EXPOSURE, _PER_SEASON = 0, 1
 _AT_HOME, _AWAY = 0, 1
-_LABELS = [
+LABELS = [
     f"{source}, {estimand}"
     for estimand in ("per exposure", "per season")
     for source in ("household", "community", "overall")
@@ -61,9 +61,9 @@ def dummy_effects(contacts: Contacts) -> VaccineEffects:
         risks = interruptible(task, len(thetas) * cost)
         risks = np.concatenate([risks, risks.sum(axis=3, keepdims=True)], axis=3)
         with np.errstate(divide="ignore", invalid="ignore"):
-            return np.log(risks[:, 1] / risks[:, 0]).reshape(len(thetas), len(_LABELS))
+            return np.log(risks[:, 1] / risks[:, 0]).reshape(len(thetas), len(LABELS))
 
-    return VaccineEffects(list(_LABELS), log_ratios)
+    return VaccineEffects(list(LABELS), log_ratios)
 
 
 @jit

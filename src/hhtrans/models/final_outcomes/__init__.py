@@ -3,6 +3,7 @@
 People come in *types*. Type t has a community hazard c[t], and takes a hazard rate × f[u] × s[t]
 from each infected housemate of type u. The two models differ only in how theta gives those.
 
-A `roster` holds the people, `households` reduces them to the record that `kernel` reads, and
-`recursion` is the sum at its heart. `simulator` runs the model forwards.
+A `roster` holds the people, and `households` makes them comparable. `statistics` reduces those to
+the record that `kernel` reads, and `recursion` is the sum at its heart. `simulator` runs the model
+forwards.
 """

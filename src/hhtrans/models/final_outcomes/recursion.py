@@ -1,4 +1,4 @@
-"""A(B): the probability that all of a set B of housemates would be infected, did they live alone.
+"""A(B): the probability that all of a set B of housemates would be infected, if they lived alone.
 
 The usual recursion gets A as one minus the rest, and cancels badly. Here it is a sum over
 generations of infection. With S the newest generation, all of R go on to be infected with

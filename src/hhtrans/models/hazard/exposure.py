@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...arrays import stacked
 from ...study.line_list import LineList
 from ...study.timeline import NEVER, Timeline
 from ..effects import Effects
@@ -90,7 +91,7 @@ class Exposure:
             curve = summed[last[person] + 1 - self.origin] - summed[first[person] - self.origin]
             pattern = self.effects.susceptibility.pattern[person, vaccinated]
             parts.append(CommunitySpells(person, pattern, curve))
-        return CommunitySpells(*map(np.concatenate, zip(*parts, strict=True)))
+        return stacked(parts)
 
     @cached_property
     def household_spells(self) -> HouseholdSpells:
@@ -110,7 +111,7 @@ class Exposure:
                 last_lag=(last - pairs.onset)[kept],
             )
             parts.append(spells)
-        return HouseholdSpells(*map(np.concatenate, zip(*parts, strict=True)))
+        return stacked(parts)
 
     @cached_property
     def cases(self) -> Cases:
@@ -138,7 +139,7 @@ class Exposure:
     def sources(self) -> np.ndarray:
         """Whether each person is a case with a housemate still at risk."""
         pairs = self._pairs
-        at_risk_until = np.minimum(self.days.end, self.days.onset)[pairs.target]
+        at_risk_until = self.days.last_at_risk[pairs.target]
         return self.study.mask(pairs.source[pairs.first_day <= at_risk_until])
 
     @cached_property

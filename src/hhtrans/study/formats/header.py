@@ -38,10 +38,11 @@ def below_header(rows: Rows, score: HeaderScore, delimiter: str | None = None) -
 
     numbers, body, short, problems = [], [], [], []
     for number, row in chain(top[at + 1 :], rows):
-        extra = [cell for cell in texts(row[len(names) :]) if cell]
-        if extra:
-            message = "lies beyond the last header. Does a cell hold an unquoted delimiter?"
-            problems.append(Problem(number, f"column_{len(names) + 1}", extra[0], message))
+        if len(row) > len(names):
+            extra = [cell for cell in texts(row[len(names) :]) if cell]
+            if extra:
+                message = "lies beyond the last header. Does a cell hold an unquoted delimiter?"
+                problems.append(Problem(number, f"column_{len(names) + 1}", extra[0], message))
         if len(row) < width and delimiter:
             short.append(number)
         numbers.append(number)
