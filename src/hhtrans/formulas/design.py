@@ -9,7 +9,7 @@ from ..arrays import distinct
 from ..errors import Problem, StudyError, listed, refuse, warn
 from ..study import limits
 from ..study.cells import spelling
-from ..study.covariates import FILL_IN, NO_STATUS, VACCINATED, Mask
+from ..study.covariates import FILL_IN, VACCINATED, Mask, no_status
 from ..study.line_list import LineList
 from ..study.roles import DAYS
 from ..study.versions import is_text
@@ -54,8 +54,8 @@ class Design:
         problems = []
         for name, lacking in self.gaps.items():
             cause = message if name in study.table else "this term is not a finite number"
-            if name == VACCINATED and message == FILL_IN:
-                cause = NO_STATUS
+            if name == VACCINATED and message.startswith(FILL_IN):
+                cause = no_status(message)
             problems += study.faults(lacking & needed, name, cause)
         return problems
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .compiling import Compiled, step
-from .density import log_density, new_target
+from .density import Target, log_density, new_target
 from .interrupts import Stop
 from .likelihood import KernelCall
 from .records import Packed, Reals, RealTable
@@ -88,6 +88,33 @@ def _propose_walk(
     out[i] += proposal.root[i, i] * math.exp(4 * rng.random() - 1.5) * rng.standard_normal()
 
 
+@step
+def sweep(
+    z: Reals,
+    height: float,
+    kernel: KernelCall,
+    target: Target,
+    proposal: Proposal,
+    rng: np.random.Generator,
+    noise: Reals,
+    proposed: Reals,
+) -> float:
+    """Take the two steps from z, whose log density is `height`. Returns the new height."""
+    for move in range(2):
+        if move == 0:
+            _propose_afresh(proposal, rng, noise, proposed)
+            hastings = _afresh_density(z, proposal) - _afresh_density(proposed, proposal)
+        else:
+            _propose_walk(z, proposal, rng, noise, proposed)
+            hastings = 0.0
+        trial = log_density(proposed, kernel, target)
+        if accept(trial - height + hastings, rng):
+            height = trial
+            for i in range(len(z)):
+                z[i] = proposed[i]
+    return height
+
+
 @Compiled
 def advance(
     kernel: KernelCall,
@@ -107,17 +134,7 @@ def advance(
     for draw in range(len(draws)):
         if stop[0]:
             return
-        for move in range(2 * thin):
-            if move % 2 == 0:
-                _propose_afresh(proposal, rng, noise, proposed)
-                hastings = _afresh_density(z, proposal) - _afresh_density(proposed, proposal)
-            else:
-                _propose_walk(z, proposal, rng, noise, proposed)
-                hastings = 0.0
-            trial = log_density(proposed, kernel, target)
-            if accept(trial - height + hastings, rng):
-                height = trial
-                for i in range(len(z)):
-                    z[i] = proposed[i]
+        for _ in range(thin):
+            height = sweep(z, height, kernel, target, proposal, rng, noise, proposed)
         for i in range(len(z)):
             draws[draw, i] = z[i]

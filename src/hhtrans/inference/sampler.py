@@ -8,6 +8,7 @@ import joblib
 import numpy as np
 from tqdm import tqdm
 
+from .compiling import Compiled
 from .interrupts import Stop, in_threads
 from .likelihood import Likelihood
 from .metropolis import Proposal, advance
@@ -48,12 +49,17 @@ class Run:
         return np.concatenate(pieces, axis=1)
 
 
-def sample(likelihood: Likelihood, space: Space, run: Run) -> np.ndarray:
+def sample(
+    likelihood: Likelihood, space: Space, run: Run, augmented: Compiled | None = None
+) -> np.ndarray:
     """Posterior draws of theta, as (chain, draw, parameter).
 
     The warm-up starts from the normal approximation at the mode. After each of its windows the
     proposals take the pooled chains' mean and covariance, and the thinning is set from their
     autocorrelation. Nothing adapts after it.
+
+    If the likelihood's record holds unseen data, `augmented` takes the place of
+    `metropolis.advance`, and draws them between sweeps. Each chain then has its own record.
     """
     mode = find_mode(likelihood, space)
     size, information = len(mode.z), mode.information
@@ -64,14 +70,16 @@ def sample(likelihood: Likelihood, space: Space, run: Run) -> np.ndarray:
     proposal, thin = Proposal.of(mode.z, covariance), 1
     rngs = run.generators()
     states = [_dispersed(likelihood, space, proposal, rng) for rng in rngs]
-    target = likelihood.kernel.call, likelihood.packed, space.packed
+    move = augmented or advance
+    data = [likelihood.packed.copy() if augmented else likelihood.packed for _ in rngs]
 
     def extend(chain: int, count: int, stop: Stop) -> np.ndarray:
         draws = np.empty((count, size))
-        advance(*target, proposal, thin, rngs[chain], states[chain], draws, stop)
+        target = likelihood.kernel.call, data[chain], space.packed
+        move(*target, proposal, thin, rngs[chain], states[chain], draws, stop)
         return draws
 
-    advance.load()  # once, before the threads start
+    move.load()  # once, before the threads start
     for number, length in enumerate(_WINDOWS):
         window = run.go(extend, length, "Warming up")
         if number == 0:

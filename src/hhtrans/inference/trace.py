@@ -38,10 +38,10 @@ def build_trace(
     names: list[str],
     draws: np.ndarray,
     households: pd.Index,
-    pointwise: Callable[[], np.ndarray],
+    pointwise: Callable[[], np.ndarray] | None,
     attributes: dict[str, Any],
 ) -> xr.DataTree:
-    """The posterior, and a log-likelihood group that costs nothing until it is read."""
+    """The posterior, and any log-likelihoods, in a group that costs nothing until it is read."""
     chains, length, _ = draws.shape
     coordinates = {"chain": np.arange(chains), "draw": np.arange(length)}
     attributes = attributes | {"sample_dims": ["chain", "draw"]}
@@ -49,15 +49,13 @@ def build_trace(
     variables = {
         n.replace("/", "∕"): (("chain", "draw"), draws[..., j]) for j, n in enumerate(names)
     }
-    terms = indexing.LazilyIndexedArray(_Deferred((chains, length, len(households)), pointwise))
-    labels = np.asarray(households, dtype=None if households.dtype.kind in "if" else str)
-    return xr.DataTree.from_dict(
-        {
-            "posterior": xr.Dataset(variables, coordinates, attributes),
-            "log_likelihood": xr.Dataset(
-                {"outcomes": xr.Variable(("chain", "draw", "household"), terms)},
-                coordinates | {"household": labels},
-                attributes,
-            ),
-        }
-    )
+    groups = {"posterior": xr.Dataset(variables, coordinates, attributes)}
+    if pointwise is not None:
+        terms = indexing.LazilyIndexedArray(_Deferred((chains, length, len(households)), pointwise))
+        labels = np.asarray(households, dtype=None if households.dtype.kind in "if" else str)
+        groups["log_likelihood"] = xr.Dataset(
+            {"outcomes": xr.Variable(("chain", "draw", "household"), terms)},
+            coordinates | {"household": labels},
+            attributes,
+        )
+    return xr.DataTree.from_dict(groups)

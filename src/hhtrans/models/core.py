@@ -115,13 +115,19 @@ class Core(Analysis):
     def check_estimable(self) -> None:
         """Refuse to fit a parameter that the design of the study cannot inform."""
 
+    def check_exact(self) -> None:
+        """Refuse, as `statistics` would, a study that can only be sampled."""
+
     def allowed(self, theta: np.ndarray) -> bool:
         """Whether theta meets any joint constraint of the prior."""
         return True
 
     @cached_property
     def constrained_likelihood(self) -> Likelihood:
-        """The likelihood, but zero wherever theta is not `allowed`."""
+        """The likelihood that is sampled: zero wherever theta is not `allowed`.
+
+        If the sampler draws unseen data too, this has those at their start.
+        """
         return self.likelihood
 
     def samplers(self) -> dict[str, Sampler]:
@@ -133,17 +139,21 @@ class Core(Analysis):
 
     def started(self, space: Space) -> Space:
         """The space, with a start at which the data are possible. Refuse them if there is none."""
-        theta = space.theta(space.start)
-        if self.likelihood(theta) == -np.inf:
-            study = self.study
-            by_person = self.statistics(np.arange(len(study))).terms(theta, len(study))[0]
-            ruled_out = by_person == -np.inf
-            if not self.timed:  # a final outcome is the whole household's
-                ruled_out = np.isin(study.household, study.household[ruled_out])
+        ruled_out = self.ruled_out(space.theta(space.start))
+        if ruled_out.any():
             message = f"impossible under the model: {self.why_impossible()}"
             column = "onset" if self.timed else "infected"
-            refuse(study.faults(ruled_out & self.counted, column, message))
+            refuse(self.study.faults(ruled_out & self.counted, column, message))
         return space
+
+    def ruled_out(self, theta: np.ndarray) -> np.ndarray:
+        """Whether each person's outcome has no probability at theta."""
+        study = self.study
+        if self.likelihood(theta) != -np.inf:
+            return np.zeros(len(study), dtype=bool)
+        ruled_out = self.statistics(np.arange(len(study))).terms(theta, len(study))[0] == -np.inf
+        # A final outcome is the whole household's.
+        return ruled_out if self.timed else np.isin(study.household, study.household[ruled_out])
 
     def why_impossible(self) -> str:
         """The likeliest reason for an outcome to have no probability, and the remedy."""

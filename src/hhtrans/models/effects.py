@@ -1,6 +1,7 @@
 """What formulas act on in `Hazard`, `Digraph` and Cox's model: susceptibility and infectivity."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,14 @@ from .priors import term
 from .regression import Terms
 
 _FEW_LEVELS = 12
+
+
+class Formulas(NamedTuple):
+    """A model's, as the user gave them."""
+
+    susceptibility: str | None
+    infectivity: str | None
+    by_source: str | None
 
 
 class Effects:

@@ -104,7 +104,7 @@ class Fit:
         """The posterior as an ArviZ ``DataTree``.
 
         Its per-household log-likelihoods are computed when something first reads them, as
-        ``az.loo`` and ``to_netcdf`` do.
+        ``az.loo`` and ``to_netcdf`` do. A study past the limit of the exact likelihood has none.
         """
         from ..inference.trace import build_trace
 
@@ -118,6 +118,11 @@ class Fit:
             "methods": self.methods(),
         }
         names, households = posterior.space.names, core.study.household_labels
+        try:
+            core.check_exact()
+        except StudyError as error:  # the draws can still be plotted and saved
+            warn(f"This trace has no log-likelihoods. {error}")
+            return build_trace(names, posterior.chains, households, None, attributes)
         return build_trace(names, posterior.chains, households, self._pointwise, attributes)
 
     def dic(self) -> float:

@@ -39,6 +39,8 @@ def _criteria(fits: Mapping[str, Fit]) -> pd.DataFrame:
     import arviz as az
 
     cores = [sampled(fit, "DIC or LOO").core for fit in fits.values()]
+    for core in cores:
+        core.check_exact()
     if len({core.explains() for core in cores}) > 1:
         raise StudyError(
             "DIC and LOO compare models of the same outcomes. These fits differ in their people, "

@@ -16,6 +16,14 @@ _TOTAL = re.compile(r"(grand )?totals?:?|sum", re.IGNORECASE)
 # A spreadsheet turns long numbers into 1.23E+11, which can merge households.
 _SPOILT = re.compile(r"#[A-Z/0]+[!?]|#{3,}|\d([.,]\d+)?[Ee]\+[1-9]\d+")
 _MOST_DIGITS = 1e15  # that a spreadsheet, or a float, keeps of a label
+_AFTER_END = "is after this person's end of follow-up"
+_IN_ORDER = [
+    ("onset", "end", _AFTER_END),
+    ("start", "end", _AFTER_END),
+    ("onset_earliest", "onset_latest", "is after this person's onset_latest"),
+    ("onset_earliest", "onset", "is after this person's onset"),
+    ("onset", "onset_latest", "is after this person's onset_latest"),
+]
 
 
 def check_households(parser: Parser, people: pd.DataFrame) -> None:
@@ -83,6 +91,6 @@ def check_days(parser: Parser, days: dict[str, np.ndarray]) -> None:
         far = np.abs(day - middle) > limits.FOLLOW_UP_DAYS
         parser[name].fault(far, message)
         near[name] = np.where(far, np.nan, day)
-    for name in ("onset", "start"):
-        if name in near and "end" in near:
-            parser[name].fault(near[name] > near["end"], "is after this person's end of follow-up")
+    for name, later, message in _IN_ORDER:
+        if name in near and later in near:
+            parser[name].fault(near[name] > near[later], message)

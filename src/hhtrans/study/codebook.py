@@ -15,6 +15,8 @@ _ROLES = {
     "infected": "outcome",
     "index_case": "index case",
     "onset": "onset",
+    "onset_earliest": "earliest possible onset",
+    "onset_latest": "latest possible onset",
     "start": "start of follow-up",
     "end": "end of follow-up",
     "vaccinated": "vaccination",

@@ -8,13 +8,18 @@ from .line_list import LineList
 
 VACCINATED = "vaccinated"
 FILL_IN = "the model needs this covariate; fill it in, or leave these people out"
-NO_STATUS = (
-    "vaccination is unknown, and the model needs this covariate; fill it in, or leave these people "
-    "out. If an empty cell means unvaccinated, pass values={'vaccinated': {'': 0}} to read_study"
-)
+OR_SUM_OUT = f"{FILL_IN}, or have the model sum over it with sum_out="
 TO_SIMULATE = "the fit does without this value, but a simulation or a prediction needs it"
 
 type Mask = np.ndarray | bool
+
+
+def no_status(advice: str = FILL_IN) -> str:
+    """The message for unknown vaccination, with the usual advice on a missing covariate."""
+    return (
+        f"vaccination is unknown, and {advice}. If an empty cell means unvaccinated, pass "
+        "values={'vaccinated': {'': 0}} to read_study"
+    )
 
 
 def missing_covariate(
@@ -33,7 +38,7 @@ def covariate(study: LineList, name: str, needed: Mask = True, message: str = FI
 
 def check_vaccination(study: LineList, needed: Mask) -> None:
     """Refuse unknown vaccination, which a timeline alone would take for none."""
-    refuse(study.faults(np.isnan(study.vaccinated) & needed, VACCINATED, NO_STATUS))
+    refuse(study.faults(np.isnan(study.vaccinated) & needed, VACCINATED, no_status()))
 
 
 def levels_of(column: pd.Series) -> tuple[np.ndarray, list[str]]:

@@ -2,9 +2,11 @@
 
 from ..errors import StudyError
 
+COMPLETIONS = 250_000  # of one household, for an exact sum over what is unknown in it
 FILE_BYTES = 500_000_000
 COUNTED_PEOPLE = 10_000_000  # a table of counts this large is fitted within 4 GB
 HOUSEHOLD_SIZE = 1_000
+FILLED_ROWS = 5_000_000  # once each missing covariate has a row for each of its values
 FOLLOW_UP_DAYS = 3_660
 LEVELS = 100  # of a covariate
 WINDOW_DAYS = 365

@@ -10,7 +10,7 @@ from ..arrays import spread
 from ..errors import Problem, StudyError, not_found
 from .cells.column import Reading
 from .days import as_days, day_numbers
-from .roles import DAYS, HOUSEHOLD_SIZE, RECORDS
+from .roles import DAYS, HOUSEHOLD_SIZE, ONSET_BOUNDS, RECORDS
 from .table import plain_name
 from .versions import COPY_ON_WRITE
 
@@ -113,6 +113,11 @@ class LineList:
         return self.numbers("infected")
 
     @property
+    def undated(self) -> np.ndarray:
+        """Whether each person is a case with no onset."""
+        return (self.infected == 1) & np.isnan(self.numbers("onset"))
+
+    @property
     def index_case(self) -> np.ndarray:
         """Whether each person is one."""
         return self.numbers("index_case") == 1
@@ -173,15 +178,24 @@ class LineList:
         """Other people, such as some of these, in a study of the same kind."""
         return LineList(table, rows, vaccination_lag=self.vaccination_lag, synthetic=self.synthetic)
 
-    def with_outcomes(self, outcomes: Mapping[str, Any], dated: bool = False) -> "LineList":
-        """The same people with simulated outcomes, and nothing left of the old ones."""
+    def with_outcomes(
+        self,
+        outcomes: Mapping[str, Any],
+        dated: bool = False,
+        covariates: Mapping[str, Any] | None = None,
+    ) -> "LineList":
+        """The same people with simulated outcomes, and nothing left of the old ones.
+
+        `covariates` are any that the simulation had to draw.
+        """
         for name in RECORDS:
             if name in self.table and not self.synthetic:
                 held = set(self.table[name].dropna())
                 if name == "generation" or not held <= set(SOURCES):
                     raise StudyError(f"The simulator records {name!r}: rename your own column.")
         new = {k: as_days(v, dated) if k in DAYS else v for k, v in outcomes.items()}
-        stale = {"onset", *RECORDS} - set(new)
+        new |= covariates or {}
+        stale = {"onset", *ONSET_BOUNDS, *RECORDS} - set(new)
         kept = {name: column.array for name, column in self.table.items() if name not in stale}
         simulated = LineList(
             pd.DataFrame(kept | new, index=self.table.index, copy=False),
@@ -190,7 +204,8 @@ class LineList:
             synthetic=True,
             readings={name: x for name, x in self.readings.items() if name not in new},
         )
-        simulated.memo = self.memo
+        if not covariates:
+            simulated.memo = self.memo
         return simulated
 
     def _factorized(self) -> tuple[np.ndarray, pd.Index]:

@@ -17,7 +17,7 @@ from .days import as_days
 from .formats.files import Source, is_path, read_table
 from .line_list import LineList
 from .repeats import point_out_repeats
-from .roles import DAYS, FLAGS, STANDARD
+from .roles import DAYS, FLAGS, ONSET_BOUNDS, STANDARD
 from .study import Study
 from .table import Table, plain_name, renamed
 from .vaccination import unknown_doses
@@ -153,6 +153,8 @@ def _meant(column: pd.Series, absent: list[str]) -> str | None:
     meant = doubts.near_miss(str(column.name), absent, _SYNONYMS)
     if meant == "vaccinated" and re.search("date|day", str(column.name), re.IGNORECASE):
         return "vaccinated_on" if "vaccinated_on" in absent else None
+    if meant in ONSET_BOUNDS and not re.search("earl|la?te?st", str(column.name), re.IGNORECASE):
+        return None  # onset_date is spelt much like onset_latest
     if meant == "index_case" and column.astype(str).nunique() > 4:
         return None  # pandas calls its row numbers "index", too
     return meant

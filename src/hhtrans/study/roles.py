@@ -1,7 +1,9 @@
 """The columns that mean something to the package."""
 
 FLAGS = ("infected", "vaccinated", "index_case")
-DAYS = ("onset", "start", "end", "vaccinated_on")
+# The first and last day on which an onset that is not known could lie.
+ONSET_BOUNDS = ("onset_earliest", "onset_latest")
+DAYS = ("onset", "start", "end", "vaccinated_on", *ONSET_BOUNDS)
 STANDARD = ("household", *FLAGS, *DAYS)
 PERSON_LABELS = (
     *("id", "person", "member"),

@@ -14,9 +14,7 @@ def stray_days(days: Mapping[str, np.ndarray], household: np.ndarray) -> dict[st
     day is also judged by the length of follow-up that it gives.
     """
     empty = np.full(len(household), np.nan)
-    onset, start, end, dose = (
-        days.get(name, empty) for name in ("onset", "start", "end", "vaccinated_on")
-    )
+    onset, start, end = (days.get(name, empty) for name in ("onset", "start", "end"))
     table = np.array([onset, start, end])
     group = _groups(table)
     stray = in_small_groups(table)
@@ -41,7 +39,8 @@ def stray_days(days: Mapping[str, np.ndarray], household: np.ndarray) -> dict[st
     stray[1:] |= _long(lengths) & in_small_groups(lengths[None])[0] & unexplained
     stray[0] |= _long(np.where(np.isnan(start), end - onset, np.nan)) & unexplained
     found = dict(zip(("onset", "start", "end"), stray, strict=True))
-    found["vaccinated_on"] = in_small_groups(np.array([*table, dose]))[3]
+    for name in days.keys() - found.keys():
+        found[name] = in_small_groups(np.array([*table, days[name]]))[3]
     return {name: found[name] for name in days}
 
 

@@ -4,25 +4,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import StudyError, listed, refuse, warn
+from ..errors import Problem, StudyError, listed, refuse, warn
 from . import limits
 from .curve import Curve
 from .line_list import LineList
-from .roles import DAYS
+from .roles import DAYS, ONSET_BOUNDS
 
 NEVER = 10**9  # a day after every other
 _NO_OUTCOME = (
-    "this outcome is unknown, and the model needs every one; fill it in, or note that FinalSize "
-    "and Digraph can take an unknown outcome"
+    "this outcome is unknown, and the model needs every one; fill it in, or note that Hazard, "
+    "FinalSize and Digraph can take an unknown outcome"
 )
 _NO_ONSET = (
     "this person is infected but has no day of onset, which the model needs; fill it in, or note "
-    "that FinalSize and Digraph can take a case with no onset"
+    "that Hazard, FinalSize and Digraph can take a case with no onset"
 )
 
 
 class Timeline(NamedTuple):
-    """Whole day numbers, one for each person."""
+    """Whole day numbers, one for each person.
+
+    In an incomplete study everyone is at their latest: a case with no onset has the last day that
+    they could have, and an unknown outcome is an escape. `PossibleDays` has the other days.
+    """
 
     start: np.ndarray
     end: np.ndarray
@@ -65,6 +69,11 @@ class Timeline(NamedTuple):
         """Whether protection had begun by each person's onset, or else by their end."""
         return self.last_at_risk >= self.protected
 
+    def of(self, people: np.ndarray) -> "Timeline":
+        """That of these people, in this order."""
+        start, end, onset, protected, dated = self
+        return Timeline(start[people], end[people], onset[people], protected[people], dated)
+
     def by_vaccination(
         self, first: np.ndarray, last: np.ndarray, who: np.ndarray | None = None
     ) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -86,15 +95,25 @@ class Timeline(NamedTuple):
         }
 
 
-def timeline(study: LineList, curve: Curve | None = None, delay: int = 0) -> Timeline:
+def timeline(
+    study: LineList, curve: Curve | None = None, delay: int = 0, *, incomplete: bool = False
+) -> Timeline:
     """Fill in the defaults of follow-up, and refuse what a timed model cannot take.
 
-    `delay` is the number of days from a value of the curve to the onsets that it causes.
+    `delay` is the number of days from a value of the curve to the onsets that it causes. With
+    `incomplete`, outcomes and onsets may be unknown.
     """
     written = [study.numbers(name) for name in DAYS]
-    _check_complete(study, written, curve)
-    onset, start, end, dose = written
-    index = study.index_case
+    onset, start, end, _, earliest, latest = written
+    index, undated = study.index_case, (study.infected == 1) & np.isnan(onset)
+    problems = _unbounded_index(study, undated & index) if incomplete else _gaps(study, undated)
+    onset = np.where(undated, latest, onset)
+    if curve is None and "end" in study.table:
+        given = (onset < start) | (index & (np.isnan(start) | undated))
+        problems += study.faults(np.isnan(end) & ~given, "end", "give the last day of follow-up")
+    refuse(problems)
+    _check_calendar(study, written, curve)
+
     recruited = np.full(study.n_households, np.nan)
     np.fmax.at(recruited, study.household[index], onset[index] + 1)
     recruited = recruited[study.household]
@@ -104,15 +123,16 @@ def timeline(study: LineList, curve: Curve | None = None, delay: int = 0) -> Tim
         start[defaulted] = curve.first + delay
         end[np.isnan(end)] = curve.last
     elif defaulted.any():
-        if np.isnan(onset).all():
-            raise StudyError("With no onsets and no curve, the study needs a column 'start'.")
-        start[defaulted] = np.nanmin(onset)
+        start[defaulted] = _first_onset(np.fmin(onset, np.where(undated, earliest, np.nan)))
+        _warn_of_late_start(study, defaulted & undated & np.isnan(earliest))
+    start = np.where(undated & index, np.fmax(start, onset + 1), start)  # so that they are given
     # Only a given case can still lack an end. They are never at risk, so any day will do.
-    latest = np.full(study.n_households, np.nan)
-    np.fmax.at(latest, study.household, np.fmax(end, start))
-    end = np.where(np.isnan(end), latest[study.household], end)
+    last_seen = np.full(study.n_households, np.nan)
+    np.fmax.at(last_seen, study.household, np.fmax(end, start))
+    end = np.where(np.isnan(end), last_seen[study.household], end)
+    onset = np.where(undated & ~(onset < start), np.fmin(onset, end), onset)
     message = "is after the curve ends, so the curve does not cover follow-up"
-    refuse(study.faults(onset > end, "onset", message))
+    refuse(study.faults((onset > end) & ~undated, "onset", message))
     span = end.max() - start.min() + 1
     if span > limits.FOLLOW_UP_DAYS:
         raise StudyError(
@@ -126,28 +146,55 @@ def timeline(study: LineList, curve: Curve | None = None, delay: int = 0) -> Tim
         _warn_of_given(study, before_index, "on or before their index case's")
         _warn_of_given(study, given & defaulted, "before the first day that the curve can explain")
         _warn_of_counted(study, index & (onset >= start))
-    protected = np.where(study.numbers("vaccinated") == 1, -NEVER, NEVER)
-    protected = np.where(np.isnan(dose), protected, dose + study.vaccination_lag)
-    days = (start, end, np.nan_to_num(onset, nan=NEVER), protected)
-    first, last, ill, since = (day.astype(np.int64) for day in days)
-    return Timeline(first, last, ill, since, study.dated if curve is None else curve.dated)
+    days = (start, end, np.nan_to_num(onset, nan=NEVER))
+    first, last, ill = (day.astype(np.int64) for day in days)
+    protected = protection(study, study.vaccination_lag)
+    return Timeline(first, last, ill, protected, study.dated if curve is None else curve.dated)
 
 
-def _check_complete(study: LineList, days: list[np.ndarray], curve: Curve | None) -> None:
-    """Refuse a study that lacks an outcome, an onset or an end, or has another calendar."""
-    onset, start, end, _ = days
+def protection(study: LineList, lag: int) -> np.ndarray:
+    """`Timeline.protected`, if a dose takes effect after `lag` days."""
+    dose = study.numbers("vaccinated_on")
+    throughout = np.where(study.numbers("vaccinated") == 1, -NEVER, NEVER)
+    return np.where(np.isnan(dose), throughout, dose + lag).astype(np.int64)
+
+
+def _gaps(study: LineList, undated: np.ndarray) -> list[Problem]:
     problems = study.faults(np.isnan(study.infected), "infected", _NO_OUTCOME)
-    problems += study.faults((study.infected == 1) & np.isnan(onset), "onset", _NO_ONSET)
-    if curve is None and "end" in study.table:
-        given = (onset < start) | (study.index_case & np.isnan(start))
-        problems += study.faults(np.isnan(end) & ~given, "end", "give the last day of follow-up")
-    refuse(problems)
+    return problems + study.faults(undated, "onset", _NO_ONSET)
+
+
+def _unbounded_index(study: LineList, undated_index: np.ndarray) -> list[Problem]:
+    message = "an index case with no onset needs both onset_earliest and onset_latest"
+    return [
+        problem
+        for name in ONSET_BOUNDS
+        for problem in study.faults(undated_index & np.isnan(study.numbers(name)), name, message)
+    ]
+
+
+def _check_calendar(study: LineList, days: list[np.ndarray], curve: Curve | None) -> None:
+    """Refuse a study that has no end, or whose days are of another kind than the curve's."""
     if curve is None and "end" not in study.table:
         raise StudyError("Add a column 'end', the last day on which an onset would have been seen.")
     has_days = not np.isnan(days).all()
     if curve is not None and has_days and curve.dated != study.dated:
         kinds = ("dates", "day numbers") if curve.dated else ("day numbers", "dates")
         raise StudyError("The curve has {} but the study has {}. Use one kind.".format(*kinds))
+
+
+def _first_onset(onset: np.ndarray) -> float:
+    if np.isnan(onset).all():
+        raise StudyError("With no onsets and no curve, the study needs a column 'start'.")
+    return float(np.nanmin(onset))
+
+
+def _warn_of_late_start(study: LineList, cases: np.ndarray) -> None:
+    if cases.any():
+        warn(
+            f"The cases in rows {listed(study.rows[cases])} have no onset and no start, so they "
+            "are taken to be no earlier than the study's first onset. Give a column 'start'."
+        )
 
 
 def _warn_of_given(study: LineList, cases: np.ndarray, when: str) -> None:

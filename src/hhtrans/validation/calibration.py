@@ -137,7 +137,9 @@ def calibrate(
         run = Run(int(rng.integers(2**63)), _KEPT * _THIN // 2, chains=2, cores=1, progress=False)
         draws = analyst.posterior(own_space, run).thetas(_KEPT)
         thetas = np.vstack([analyst.parameters.theta(truth), draws])
-        values = np.column_stack([thetas[:, own_space.places], analyst.likelihood.terms(thetas, 1)])
+        # Any function of theta and the data will do, so unseen data may stay at their start.
+        heights = analyst.constrained_likelihood.terms(thetas, 1)
+        values = np.column_stack([thetas[:, own_space.places], heights])
         ties = np.sum(values[1:] == values[0], axis=0)
         ranks = np.sum(values[1:] < values[0], axis=0) + rng.integers(ties + 1)
         return dict(zip([*own_space.names, "log-likelihood"], ranks.tolist(), strict=True))

@@ -25,8 +25,8 @@ def classify_cases(study: Study, window: int = 7) -> pd.DataFrame:
     """
     people = line_list(study)
     onset, household = people.numbers("onset"), people.household
-    undated = (people.infected == 1) & np.isnan(onset)
-    refuse(people.faults(undated, "onset", "a case cannot be classed without its onset"))
+    message = "a case cannot be classed without its onset; Hazard.infected_at_home can do without"
+    refuse(people.faults(people.undated, "onset", message))
     onset = np.nan_to_num(onset, nan=NEVER).astype(np.int64)
     introduced, number = classify_by_timing(household, onset, whole_number("window", window))
     cases = np.flatnonzero(onset < NEVER)

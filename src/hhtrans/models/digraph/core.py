@@ -10,12 +10,14 @@ from ...errors import StudyError, refuse
 from ...formulas.evaluation import Fitted
 from ...inference.likelihood import Likelihood
 from ...study import limits
-from ...study.covariates import FILL_IN, TO_SIMULATE, levels_of, missing_covariate
+from ...study.covariates import OR_SUM_OUT, TO_SIMULATE, levels_of, missing_covariate
 from ...study.line_list import LineList
 from ...study.versions import as_text
 from .. import priors as defaults
 from ..cautions import empty_levels, lone_contacts
 from ..core import Core, Sampler, VaccineEffects
+from ..effects import Formulas
+from ..filling import described
 from ..final_outcomes.roster import Roster, targets
 from ..final_outcomes.simulator import NONE, SOURCE_NAMES, simulate_study
 from ..final_outcomes.statistics import study_rows, tabulate
@@ -23,7 +25,7 @@ from ..parameters import Fixed, Parameters, Priors
 from ..regression import Terms
 from .augmentation import sample_by_augmentation
 from .kernel import COMMUNITY, FIRST_RATE, hazards_of, likelihood_of
-from .types import Formulas, types_of
+from .types import types_of
 
 
 class DigraphCore(Core):
@@ -45,8 +47,7 @@ class DigraphCore(Core):
         self._level, labels = _household_levels(study, household_by, self._targets)
         self.types = types_of(study, formulas, sum_out, FIRST_RATE + len(labels))
         self.effects = self.types.effects
-        advice = f"{FILL_IN}, or have the model sum over it with sum_out="
-        self._require(self._targets, self._sources, advice)
+        self._require(self._targets, self._sources, OR_SUM_OUT)
 
         recruited = np.mean(np.bincount(study.household, study.index_case) > 0) > 0.5
         community = defaults.RECRUITED_COMMUNITY if recruited else defaults.SEASONAL_COMMUNITY
@@ -151,7 +152,7 @@ class DigraphCore(Core):
             parts.append(f"household rates by {self._household_by}")
         if unknown:
             parts.append(f"{unknown:,} unknown outcomes allowed for")
-        parts += [f"missing {name} following its observed distribution" for name in self._sum_out]
+        parts += described(self._sum_out)
         if self.study.index_case.any():
             parts.append("conditioning on the index cases")
         model = "the random digraph model of Tsang et al. (2019)"

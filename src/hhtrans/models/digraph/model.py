@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import StudyError
 from ...inference.seeds import Seed, generator
 from ...study.study import Study, line_list
 from ..base import Model
+from ..effects import Formulas
+from ..filling import checked_sum_out
 from ..fit import Fit
 from ..parameters import Fixed, Priors
 from ..scenarios import Scenario, scenario_thetas
@@ -18,7 +19,6 @@ from .core import DigraphCore
 from .simulated_dic import simulated_dic
 from .sources import ExactRisks
 from .strategies import Rules, strategy_table
-from .types import Formulas
 
 
 class Digraph(Model):
@@ -61,11 +61,9 @@ class Digraph(Model):
         priors: Priors = None,
         fixed: Fixed = None,
     ) -> None:
-        if sum_out is not None and not isinstance(sum_out, Mapping):
-            raise StudyError("sum_out is a dict, such as {'titre': 'adult'} or {'titre': None}.")
         options: dict[str, Any] = {
             "household_by": household_by,
-            "sum_out": sum_out or {},
+            "sum_out": checked_sum_out(sum_out),
             "priors": priors,
             "fixed": fixed,
         }

@@ -4,24 +4,14 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from ...arrays import distinct
-from ...errors import choose, refuse
 from ...formulas.design import formula_columns
 from ...formulas.evaluation import memory
-from ...study.covariates import covariate, levels_of
 from ...study.line_list import LineList
-from ..effects import Effects
+from ..effects import Effects, Formulas
+from ..filling import fill
 from ..predictors import Predictors
-
-
-class Formulas(NamedTuple):
-    """A `Digraph`'s, as the user gave them."""
-
-    susceptibility: str | None
-    infectivity: str | None
-    by_source: str | None
 
 
 class Types(NamedTuple):
@@ -62,7 +52,7 @@ def types_of(
     key = "types", formulas, tuple(map(memory, formulas)), tuple(sum_out.items()), first_term
 
     def make() -> Types:
-        filled, person, share = _filled(study, names, sum_out)
+        filled, person, share, _ = fill(study, names, sum_out)
         effects = Effects(filled, first_term, *formulas, timed=False)
         patterns = effects.susceptibility.pattern.ravel(), effects.infectivity.pattern.ravel()
         kinds, kind = distinct(np.column_stack(patterns))
@@ -76,46 +66,3 @@ def types_of(
         return Types(filled, person, share, vaccinated, kind.reshape(-1, 2), effects, predictors)
 
     return study.remember(key, make)
-
-
-def _filled(
-    study: LineList, names: list[str], sum_out: Mapping[str, str | None]
-) -> tuple[LineList, np.ndarray, np.ndarray]:
-    """The first three fields of `Types`, for a model that reads the columns in `names`."""
-    person, share = np.arange(len(study)), np.ones(len(study))
-    if not sum_out:
-        return study, person, share
-    used = {study.column(name).name for name in names}
-    summed = {study.column(name).name: within for name, within in sum_out.items()}
-    for name in summed:
-        choose("covariate in the formulas", name, used)
-    # A person gets several rows below, so household_size must be counted first.
-    people = study.people.reset_index(drop=True)
-    people = people.assign(**{name: study.column(name).array for name in used})
-    for name, within in summed.items():
-        values, chances = _chances(study, name, within)
-        row, value = np.nonzero(chances[person])
-        filling = values.array.take(np.where(value < len(values), value, -1), allow_fill=True)
-        people, person = people.iloc[row].assign(**{name: filling}), person[row]
-        share = share[row] * chances[person, value]
-    return LineList(people, study.rows[person]), person, share
-
-
-def _chances(study: LineList, name: str, within: str | None) -> tuple[pd.Index, np.ndarray]:
-    """A covariate's values, and each person's chance of each. A last column is for having none.
-
-    A missing value follows the observed distribution in the person's level of `within`.
-    """
-    stratum = np.zeros(len(study), dtype=int)
-    if within is not None:
-        stratum, _ = levels_of(covariate(study, within, ~study.index_case))
-    codes, values = study.column(name).factorize(sort=True)
-    # The last row is for index cases who are in no stratum, and stays empty.
-    observed, seen = np.zeros((stratum.max() + 2, len(values))), (codes >= 0) & (stratum >= 0)
-    np.add.at(observed, (stratum[seen], codes[seen]), 1)
-    totals = observed.sum(axis=1, keepdims=True)
-    message = "cannot be summed out, as nobody in this person's group has a value"
-    refuse(study.faults((totals[stratum, 0] == 0) & ~study.index_case, name, message))
-    chances, known = (observed / np.maximum(totals, 1))[stratum], codes >= 0
-    chances[known] = codes[known, None] == np.arange(len(values))
-    return values, np.column_stack([chances, ~chances.any(axis=1)])

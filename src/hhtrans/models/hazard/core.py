@@ -1,36 +1,52 @@
 """The inside of `Hazard`: its parameters, and what it gives the engine."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from ...errors import StudyError, refuse, whole_number
+from ...arrays import tally
+from ...errors import StudyError, listed, refuse, whole_number
 from ...formulas.evaluation import Fitted
 from ...inference.likelihood import Likelihood
 from ...inference.maximiser import Maximum
 from ...inference.result import Result
+from ...inference.sampler import sample
 from ...inference.space import Parameter, Space
 from ...study import limits
-from ...study.covariates import TO_SIMULATE, VACCINATED, check_vaccination
+from ...study.covariates import OR_SUM_OUT, VACCINATED
 from ...study.curve import Curve
 from ...study.line_list import LineList
-from ...study.timeline import NEVER, Timeline, timeline
+from ...study.possible import possible_days
+from ...study.timeline import Timeline, timeline
 from .. import priors as defaults
 from ..cautions import empty_levels, no_cases, unmarked_index
-from ..core import Core, VaccineEffects
-from ..effects import Effects
+from ..core import Core, Sampler, VaccineEffects
+from ..effects import Formulas
+from ..filling import SumOut, described
 from ..parameters import Fixed, Parameters, Priors
 from ..regression import Terms
 from . import interval, kernel
+from .evidence import Evidence
 from .exposure import Exposure
+from .incomplete.sampler import advance
 from .kernel import COMMUNITY, HOUSEHOLD, USUAL_SCALE, USUAL_SHAPE, IntervalRules
-from .simulator import outbreak
-from .statistics import likelihood_of
+from .seasons import Seasons
+from .variants import Variants, of_cases_alone
 
 
 class HazardCore(Core):
-    """See `Hazard` for the arguments. All that it takes from the study is in `exposure`."""
+    """See `Hazard` for the arguments.
+
+    Attributes
+    ----------
+    days, possible, variants
+        Each person's follow-up, their possible days of onset, and their possible covariates.
+    exposure
+        The whole study, with everyone at their latest day and their first variant.
+    evidence
+        The study as the likelihood takes it.
+    """
 
     timed = True
 
@@ -38,10 +54,9 @@ class HazardCore(Core):
         self,
         study: LineList,
         community: Curve | None,
+        formulas: Formulas,
         *,
-        susceptibility: str | None,
-        infectivity: str | None,
-        by_source: str | None,
+        sum_out: SumOut,
         same_day: bool,
         window: int,
         priors: Priors,
@@ -49,26 +64,36 @@ class HazardCore(Core):
     ) -> None:
         if whole_number("window", window) > limits.WINDOW_DAYS:
             raise StudyError(f"window is at most {limits.WINDOW_DAYS} days, not {window}.")
-        self.community = community
-        self.days = timeline(study, community)
-        self.dated = self.days.dated
+        self.community, self._formulas, self._sum_out = community, formulas, sum_out
+        self.days = timeline(study, community, incomplete=True)
+        self.dated, self.possible = self.days.dated, possible_days(study, self.days)
         curve = _scaled_curve(community, self.days)
-        self.effects = Effects(
-            study, kernel.FIRST_TERM, susceptibility, infectivity, by_source, timed=True
-        )
+        self.variants = Variants.of(study, self.days, formulas, sum_out, self.possible.may_escape)
+        self.effects = self.variants.effects
         lags = range(0 if same_day else 1, window + 1)
-        self.exposure = Exposure(study, self.days, curve, self.effects, lags)
-        _check_exposure(self.exposure)
+        self.exposure = self.variants.exposure(study, curve, lags)
+        self.evidence = Evidence.of(self.exposure, self.possible, self.variants)
+        _check_evidence(self.evidence, self.variants)
         super().__init__(study, Parameters(_parameters(self.exposure), priors, fixed))
 
     # The likelihood, and the prior's constraint on it.
 
     def statistics(self, cell: np.ndarray) -> Likelihood:
-        return likelihood_of(self.exposure, cell=cell)
+        return self.evidence.likelihood(cell=cell)
+
+    def check_exact(self) -> None:
+        self.evidence.check_exact()
 
     @property
     def counted(self) -> np.ndarray:
-        return ~self.days.given
+        return ~self.days.given & ~np.isnan(self.study.infected)
+
+    def explains(self) -> tuple[bytes, ...]:
+        earliest, latest, may_escape, uncertain = self.possible
+        if not uncertain.any():
+            return super().explains()
+        rows = np.column_stack([self.study.household, earliest, latest, may_escape])[uncertain]
+        return *super().explains(), *(x.tobytes() for x in tally(*rows.T))
 
     @property
     def prior_rules(self) -> IntervalRules:
@@ -77,7 +102,23 @@ class HazardCore(Core):
 
     @cached_property
     def constrained_likelihood(self) -> Likelihood:
-        return likelihood_of(self.exposure, self.prior_rules)
+        return self.evidence.likelihood(self.prior_rules, held_at=self._first_guess())
+
+    def samplers(self) -> dict[str, Sampler]:
+        usual, incomplete = super().samplers()["adaptive"], self.evidence.incomplete
+        if not incomplete or self.evidence.is_cheap:
+            return {"adaptive": usual}
+        description = (
+            f"{usual.description}. It drew what was unknown in {np.sum(~incomplete.cheap):,} "
+            "households along with the parameters, and summed over it exactly in any others"
+        )
+        draw = partial(sample, self.constrained_likelihood, augmented=advance)
+        return {"adaptive": Sampler(draw, usual.default_draws, description)}
+
+    def _first_guess(self) -> np.ndarray:
+        """A rough theta, with the fixed values, from which unknown days can start."""
+        fixed = self.parameters.fixed
+        return self.parameters.theta({p.name: p.start for p in self.parameters.every} | fixed)
 
     def allowed(self, theta: np.ndarray) -> bool:
         shape, scale = theta[kernel.SHAPE], theta[kernel.SCALE]
@@ -91,10 +132,18 @@ class HazardCore(Core):
 
     @cached_property
     def terms(self) -> list[Terms]:
-        days, effects = self.days, self.effects
-        at_start = effects.susceptibility.counts(days.start >= days.protected, days.at_risk)
-        at_end = effects.susceptibility.counts(days.end >= days.protected, days.at_risk)
-        cases = effects.infectivity.counts(days.vaccinated_at_onset, self.exposure.sources)
+        (_, person, share, _), days, effects = (
+            self.variants.filled,
+            self.variants.days,
+            self.effects,
+        )
+        at_risk, sources = (
+            share * days.at_risk,
+            self.evidence.sources() & (self.study.infected == 1),
+        )
+        at_start = effects.susceptibility.counts(days.start >= days.protected, at_risk)
+        at_end = effects.susceptibility.counts(days.end >= days.protected, at_risk)
+        cases = effects.infectivity.counts(days.vaccinated_at_onset, share * sources[person])
         return [
             *effects.susceptibility_terms(at_start + at_end, [COMMUNITY], [HOUSEHOLD]),
             *effects.infectivity_terms(cases, self._possible_sources(), [HOUSEHOLD]),
@@ -105,18 +154,33 @@ class HazardCore(Core):
 
     def _possible_sources(self) -> np.ndarray:
         """The people with each pattern of infectivity."""
-        everyone = np.ones(len(self.study))
-        return self.effects.infectivity.counts(self.days.vaccinated_at_exit, everyone)
+        variants = self.variants
+        return self.effects.infectivity.counts(
+            variants.days.vaccinated_at_exit, variants.filled.share
+        )
 
     # Fitting.
 
     def check_estimable(self) -> None:
-        exposure, fixed = self.exposure, self.parameters.fixed
-        at_risk = np.concatenate([exposure.community_spells.pattern, exposure.cases.pattern])
-        if not len(at_risk):
+        days, design, fixed = self.variants.days, self.effects.susceptibility, self.parameters.fixed
+        if not days.at_risk.any():
             raise StudyError("Nobody is at risk on any day. Check the start and end columns.")
-        self.effects.check_susceptibility(at_risk, fixed)
+        if not np.any(self.counted & self.days.at_risk):
+            raise StudyError("No outcome is known, index cases aside, so there is nothing to fit.")
+        ends = design.of(days.start >= days.protected), design.of(days.vaccinated_at_exit)
+        self.effects.check_susceptibility(np.array(ends)[:, days.at_risk].ravel(), fixed)
         self.effects.check_infectivity(self._possible_sources(), fixed)
+
+    def ruled_out(self, theta: np.ndarray) -> np.ndarray:
+        incomplete, study = self.evidence.incomplete, self.study
+        if not incomplete:
+            return super().ruled_out(theta)
+        by_person = self.evidence.likelihood(
+            cell=np.arange(len(study)), held_at=self._first_guess()
+        )
+        ruled_out = by_person.terms(theta, len(study))[0] == -np.inf
+        homes = np.intersect1d(study.household[ruled_out], incomplete.homes)
+        return np.where(np.isin(study.household, homes), self.days.event, ruled_out)
 
     def started(self, space: Space) -> Space:
         window = self.exposure.window
@@ -149,7 +213,7 @@ class HazardCore(Core):
         # Any household rate fits no transmission, if the weights can slip out of the window.
         free = self.parameters.free
         rules = IntervalRules(usual_shape="shape" in free, usual_scale="scale" in free)
-        other = Maximum(likelihood_of(self.exposure, rules), found.space)
+        other = Maximum(self.evidence.likelihood(rules), found.space)
         if other.height < found.height - 1e-4:
             return found, []
         return other, [
@@ -160,32 +224,29 @@ class HazardCore(Core):
 
     # Simulating.
 
-    def simulate(self, theta: np.ndarray, rng: np.random.Generator) -> dict[str, Any]:
-        self.check_simulation()
-        return self.days.outcomes(outbreak(self.exposure, theta, rng).onset)
+    @cached_property
+    def seasons(self) -> Seasons:
+        """Anyone may fall ill in a simulation, so more people may need a case's covariates."""
+        variants, of_cases = self.variants, of_cases_alone(self.study, self._formulas)
+        if of_cases:
+            fitted = Formulas(**self.effects.options)
+            variants = Variants.of(self.study, self.days, fitted, self._sum_out, self.days.at_risk)
+            if new := set(variants.effects.infectivity.keys) - set(self.effects.infectivity.keys):
+                raise StudyError(
+                    f"No case has {listed(sorted(new))}, so its infectivity was not estimated, but "
+                    "a simulation or a prediction needs it. Merge that level with another."
+                )
+        return Seasons(self.exposure, self.possible, variants, of_cases)
 
-    def check_simulation(self, effectiveness: float | None = None) -> None:
-        """Refuse a simulation that needs a value which the study lacks."""
-        days, infectivity = self.days, self.effects.infectivity
-        if effectiveness is not None:
-            if not effectiveness <= 1:
-                raise StudyError(
-                    f"effectiveness is a fraction of at most 1, not {effectiveness!r}."
-                )
-            check_vaccination(self.study, days.at_risk)
-            if np.all(days.protected == NEVER):
-                raise StudyError(
-                    "Nobody in the study is vaccinated, so effectiveness changes nothing."
-                )
-        if infectivity.gaps:
-            could_infect = (days.at_risk | days.given) & (self.study.sizes > 1)
-            refuse(infectivity.problems(self.study, could_infect, TO_SIMULATE))
+    def simulate(self, theta: np.ndarray, rng: np.random.Generator) -> dict[str, Any]:
+        self.seasons.check()
+        return self.days.outcomes(self.seasons.draw(theta, rng).onset)
 
     # What the user is told.
 
     def cautions(self) -> list[str]:
         messages = no_cases(self.study)
-        if not messages and not len(self.exposure.links.case):
+        if not messages and not self.evidence.links():
             messages = [
                 f"No case follows a housemate's within {self.exposure.window} days, so there are "
                 "no secondary cases. The data put only an upper limit on household transmission."
@@ -193,17 +254,19 @@ class HazardCore(Core):
         if messages and not interval.is_fixed(self):
             messages[0] += " Fix shape and scale, which such data cannot inform, to get that limit."
         messages += unmarked_index(self.study, self.counted)
-        covariates = self.effects.susceptibility.frame
+        covariates, (_, person, share, _) = self.effects.susceptibility.frame, self.variants.filled
         if VACCINATED in covariates:
-            covariates = covariates.assign(vaccinated=self.days.vaccinated_at_exit.astype(int))
-        return messages + empty_levels(covariates, self.days.event, self.counted)
+            vaccinated = self.variants.days.vaccinated_at_exit
+            covariates = covariates.assign(vaccinated=vaccinated.astype(int))
+        cases = self.days.event[person] & (share == 1)
+        return messages + empty_levels(covariates, cases, self.counted[person])
 
     def remarks(self, result: Result) -> list[str]:
         if self.parameters.fixed.get("household") == 0:  # the serial interval plays no part
             return super().remarks(result)
         return [
-            *interval.window_warnings(self, self.exposure, result),
-            *interval.collapse_warnings(self, self.exposure, result),
+            *interval.window_warnings(self, self.evidence, result),
+            *interval.collapse_warnings(self, self.exposure.lags, result),
             *super().remarks(result),
         ]
 
@@ -215,8 +278,32 @@ class HazardCore(Core):
             f"a Weibull serial interval over lags {first_lag} to {window} days (of which a "
             f"posterior must put 80% within {window} days)",
             *self.effects.described(),
+            *described(self._sum_out),
+            *self._described_unknowns(),
         ]
         return f"the transmission hazard model of Petrie et al. (2017), with {'; '.join(parts)}"
+
+    def _described_unknowns(self) -> list[str]:
+        uncertain, days = self.possible.uncertain, self.days
+        counts = {
+            "unknown onset": np.sum(uncertain & days.event),
+            "unknown outcome": np.sum(self.possible.may_escape),
+            "undated index case": np.sum(uncertain & days.given),
+        }
+        found = [f"{n:,} {what}{'' if n == 1 else 's'}" for what, n in counts.items() if n]
+        borrowed = set(self.variants.filled.columns) & set(
+            of_cases_alone(self.study, self._formulas)
+        )
+        parts = [
+            f"{name} following the cases' distribution where the outcome is unknown"
+            for name in sorted(borrowed - set(self._sum_out))
+        ]
+        if found:
+            parts.append(
+                f"allowance for {' and '.join(found)}, taking the lack of a day or an outcome "
+                "to say nothing about it"
+            )
+        return parts
 
 
 def _scaled_curve(community: Curve | None, days: Timeline) -> np.ndarray:
@@ -226,12 +313,14 @@ def _scaled_curve(community: Curve | None, days: Timeline) -> np.ndarray:
     return community.over(days.start, days.end, "community curve") / np.nanmax(community.values)
 
 
-def _check_exposure(exposure: Exposure) -> None:
+def _check_evidence(evidence: Evidence, variants: Variants) -> None:
     """Refuse a gap in a covariate that the likelihood uses, and a case with no possible source."""
-    study, effects, cases = exposure.study, exposure.effects, exposure.cases
-    problems = effects.susceptibility.problems(study, exposure.days.at_risk)
-    problems += effects.infectivity.problems(study, exposure.sources)
-    refuse(problems)
+    (filled, person, *_), effects, exposure = variants.filled, variants.effects, evidence.complete
+    problems = effects.susceptibility.problems(filled, variants.days.at_risk, OR_SUM_OUT)
+    if effects.infectivity.gaps:
+        problems += effects.infectivity.problems(filled, evidence.sources()[person], OR_SUM_OUT)
+    refuse(list(dict.fromkeys(problems)))
+    study, cases = exposure.study, exposure.cases
     unexplained = np.setdiff1d(cases.person[cases.curve == 0], cases.person[exposure.links.case])
     message = (
         f"the community curve is zero that day and no housemate fell ill in the {exposure.window} "

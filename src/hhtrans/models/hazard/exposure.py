@@ -1,8 +1,8 @@
 """Who was exposed to what, and when, under the transmission hazard model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -10,6 +10,13 @@ from ...arrays import stacked
 from ...study.line_list import LineList
 from ...study.timeline import NEVER, Timeline
 from ..effects import Effects
+
+
+class Patterns(NamedTuple):
+    """Each as (person, vaccinated)."""
+
+    susceptibility: np.ndarray
+    infectivity: np.ndarray
 
 
 class CommunitySpells(NamedTuple):
@@ -61,7 +68,7 @@ class Exposure:
     """A study as the model sees it.
 
     `curve` has p(t) for each day from the earliest start, and `lags` are the days after an onset
-    on which a case can infect.
+    on which a case can infect. `patterns` are each person's rows of `effects`.
     """
 
     study: LineList
@@ -69,6 +76,13 @@ class Exposure:
     curve: np.ndarray
     effects: Effects
     lags: range
+    patterns: Patterns
+
+    def without(self, people: np.ndarray) -> Self:
+        """The same study, with these people never at risk and never ill."""
+        gone, days = self.study.mask(people), self.days
+        end, onset = np.where(gone, days.start - 1, days.end), np.where(gone, NEVER, days.onset)
+        return replace(self, days=days._replace(end=end, onset=onset))
 
     @property
     def window(self) -> int:
@@ -89,7 +103,7 @@ class Exposure:
         for vaccinated, (first, last) in enumerate(spans):
             person = np.flatnonzero(first <= last)
             curve = summed[last[person] + 1 - self.origin] - summed[first[person] - self.origin]
-            pattern = self.effects.susceptibility.pattern[person, vaccinated]
+            pattern = self.patterns.susceptibility[person, vaccinated]
             parts.append(CommunitySpells(person, pattern, curve))
         return stacked(parts)
 
@@ -105,7 +119,7 @@ class Exposure:
             person = pairs.target[kept]
             spells = HouseholdSpells(
                 person=person,
-                pattern=self.effects.susceptibility.pattern[person, vaccinated],
+                pattern=self.patterns.susceptibility[person, vaccinated],
                 source_pattern=pairs.source_pattern[kept],
                 first_lag=(first - pairs.onset)[kept],
                 last_lag=(last - pairs.onset)[kept],
@@ -117,7 +131,7 @@ class Exposure:
     def cases(self) -> Cases:
         """In the study's order."""
         person = np.flatnonzero(self.days.event)
-        pattern = self.effects.susceptibility.of(self.days.vaccinated_at_onset)[person]
+        pattern = self._at_onset(self.patterns.susceptibility, person)
         return Cases(person, pattern, self.curve[self.days.onset[person] - self.origin])
 
     @cached_property
@@ -142,11 +156,14 @@ class Exposure:
         at_risk_until = self.days.last_at_risk[pairs.target]
         return self.study.mask(pairs.source[pairs.first_day <= at_risk_until])
 
+    def _at_onset(self, patterns: np.ndarray, cases: np.ndarray) -> np.ndarray:
+        return patterns[cases, self.days.vaccinated_at_onset[cases].astype(int)]
+
     @cached_property
     def _pairs(self) -> _Pairs:
         days = self.days
         source, target = self.study.housemates(np.flatnonzero(days.onset < NEVER))
         onset = days.onset[source]
-        source_pattern = self.effects.infectivity.of(days.vaccinated_at_onset)[source]
+        source_pattern = self._at_onset(self.patterns.infectivity, source)
         first_day = np.maximum(onset + self.lags[0], days.start[target])
         return _Pairs(source, target, onset, source_pattern, first_day)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from ...errors import whole_number
+from ...errors import StudyError, whole_number
 from ...inference.compiling import jit, step
 from ...inference.maximiser import Maximum
 from ...inference.newton import find_mode
@@ -20,8 +20,9 @@ from ...study.timeline import NEVER, Timeline
 from ..fit import Fit
 from ..scenarios import Scenario, fitted_to_same_outcomes, own_result, scenario_thetas
 from .core import HazardCore
-from .simulator import Dynamics, infectiousness, outbreak
-from .statistics import likelihood_of
+from .evidence import Evidence
+from .exposure import Exposure
+from .simulator import Dynamics, infectiousness
 
 _PERIODS = 5
 _LAG_BANDS = [0, 1, 2, 3, 5, 8, 15, 29]  # the first day of each
@@ -52,6 +53,11 @@ def goodness_of_fit(
     core: HazardCore, fit: Scenario, by: str, simulations: int, rng: np.random.Generator
 ) -> pd.Series:
     """See `Hazard.goodness_of_fit`."""
+    if core.evidence.incomplete:
+        raise StudyError(
+            "This test sorts days at risk by who fell ill when, so it needs every outcome, onset "
+            "and covariate. Check the fit with final_sizes(), which does not."
+        )
     cells = _cells_by_source(core) if by == "source" else _cells_by_column(core, by)
     simulations = whole_number("simulations", simulations)
     if isinstance(fit, Fit) and fitted_to_same_outcomes(core, fit):
@@ -59,9 +65,8 @@ def goodness_of_fit(
     else:
         observed, simulated = [], []
         for theta in scenario_thetas(core, fit, simulations):
-            observed.append(_chi_square(core, core.days.onset, theta, cells))
-            onset = outbreak(core.exposure, theta, rng).onset
-            simulated.append(_chi_square(core, onset, theta, cells))
+            observed.append(_chi_square(core.exposure, theta, cells))
+            simulated.append(_chi_square(_simulated(core, theta, rng), theta, cells))
     p = (1 + np.sum(np.array(simulated) >= observed)) / (1 + simulations)
     return pd.Series({"chi_square": np.mean(observed), "p_simulated": p})
 
@@ -72,29 +77,32 @@ def _refitted(
     """The study's statistic at its mode, and that of each study simulated from there at its own."""
     space = result.space
 
-    def mode(onset: np.ndarray, near: np.ndarray) -> np.ndarray:
-        exposure = replace(core.exposure, days=core.days._replace(onset=onset))
+    def mode(exposure: Exposure, near: np.ndarray) -> np.ndarray:
         rules = core.prior_rules if space.has_priors else None
-        return find_mode(likelihood_of(exposure, rules), space, near).z
+        return find_mode(Evidence(exposure).likelihood(rules), space, near).z
 
     if isinstance(result, Maximum):
         centre = result.z
         near = np.clip(centre, -12, 4)  # on a bound of the search there is no slope to follow
     else:
-        centre = near = mode(core.days.onset, space.point(result.theta))
+        centre = near = mode(core.exposure, space.point(result.theta))
     theta, simulated = space.theta(centre), []
     for _ in tqdm(range(simulations), "Refitting", leave=False, delay=2):
-        onset = outbreak(core.exposure, theta, rng).onset
-        simulated.append(_chi_square(core, onset, space.theta(mode(onset, near)), cells))
-    return [_chi_square(core, core.days.onset, theta, cells)], simulated
+        exposure = _simulated(core, theta, rng)
+        simulated.append(_chi_square(exposure, space.theta(mode(exposure, near)), cells))
+    return [_chi_square(core.exposure, theta, cells)], simulated
 
 
-def _chi_square(core: HazardCore, onset: np.ndarray, theta: np.ndarray, cells: _Cells) -> float:
+def _simulated(core: HazardCore, theta: np.ndarray, rng: np.random.Generator) -> Exposure:
+    exposure, _, onset, _ = core.seasons.draw(theta, rng)
+    return replace(exposure, days=exposure.days._replace(onset=onset))
+
+
+def _chi_square(exposure: Exposure, theta: np.ndarray, cells: _Cells) -> float:
     situations = np.concatenate([cells.by_day, cells.after_one, cells.after_several]).max() + 1
     shape = cells.group.max() + 1, situations
     counts = _Counts(np.zeros(shape), np.zeros(shape))
-    days, dynamics = core.days._replace(onset=onset), Dynamics.of(core.exposure, theta)
-    _count_cases(core.study.members, days, dynamics, cells, counts)
+    _count_cases(exposure.study.members, exposure.days, Dynamics.of(exposure, theta), cells, counts)
     # The half keeps a cell that expects next to nothing from drowning the rest.
     return float(np.sum((counts.observed - counts.expected) ** 2 / (counts.expected + 0.5)))
 

@@ -11,9 +11,8 @@ from ...inference.result import Result
 from ...inference.space import Space
 from ...study import limits
 from ..core import Core
-from .exposure import Exposure
+from .evidence import Evidence
 from .kernel import FIRST_TERM, SCALE, SHAPE, USUAL_SHAPE, lag_weights
-from .statistics import likelihood_of
 
 _WIDER = 3  # times the window, to try
 _GAIN = 3.0  # in log-likelihood: the data are then twenty times as likely
@@ -48,11 +47,11 @@ def best_start(likelihood: Likelihood, space: Space, window: int) -> Space:
     return spaces[int(np.argmax(heights))]
 
 
-def window_warnings(core: Core, exposure: Exposure, result: Result) -> list[str]:
+def window_warnings(core: Core, evidence: Evidence, result: Result) -> list[str]:
     """A warning if the serial interval is cut short by the window."""
-    window, theta = exposure.window, result.theta
+    window, theta = evidence.complete.window, result.theta
     wider = min(_WIDER * window, limits.WINDOW_DAYS)
-    gain = 0.0 if is_fixed(core) else _gain(core, exposure, theta, wider)
+    gain = 0.0 if is_fixed(core) else _gain(core, evidence.cheap_part(), theta, wider)
     if gain > _GAIN:
         return [
             f"The window of {window} days binds: with window={wider} the log-likelihood is "
@@ -61,7 +60,7 @@ def window_warnings(core: Core, exposure: Exposure, result: Result) -> list[str]
             "such serial intervals cannot be, look for a community curve that explains those cases."
         ]
     rate_on_bound = isinstance(result, Maximum) and any(result.open_ends("household"))
-    informed = len(exposure.links.case) > 0 and not rate_on_bound
+    informed = evidence.links() > 0 and not rate_on_bound
     with np.errstate(over="ignore", divide="ignore"):
         beyond = np.exp(-(((window + 1) / theta[SCALE]) ** theta[SHAPE]))
     if informed and beyond > _BEYOND:
@@ -72,12 +71,12 @@ def window_warnings(core: Core, exposure: Exposure, result: Result) -> list[str]
     return []
 
 
-def collapse_warnings(core: Core, exposure: Exposure, result: Result) -> list[str]:
+def collapse_warnings(core: Core, lags: range, result: Result) -> list[str]:
     """A warning if the serial interval has moved to lag 0, where it excuses any household rate."""
-    if 0 in exposure.lags or is_fixed(core):
+    if 0 in lags or is_fixed(core):
         return []
     thetas = result.thetas(1 if isinstance(result, Maximum) else 200)
-    if np.mean(weights(thetas, exposure.window)[:, 0] > 0.5) < _COLLAPSED:
+    if np.mean(weights(thetas, lags[-1])[:, 0] > 0.5) < _COLLAPSED:
         return []
     return [
         "The serial interval has slipped below one day in much of this fit. The model does not use "
@@ -86,16 +85,15 @@ def collapse_warnings(core: Core, exposure: Exposure, result: Result) -> list[st
     ]
 
 
-def _gain(core: Core, exposure: Exposure, theta: np.ndarray, wider: int) -> float:
+def _gain(core: Core, evidence: Evidence, theta: np.ndarray, wider: int) -> float:
     """The rise in the maximum log-likelihood with a wider window, the terms being held."""
-    wide = replace(exposure, lags=range(exposure.lags[0], wider + 1))
-    if len(wide.links.case) == len(exposure.links.case):  # no case could have a new source
+    window, wide = evidence.complete.window, evidence.widened(wider)
+    if wide.links() == evidence.links():  # no case could have a new source
         return 0.0
     terms = dict(zip(core.parameters.names[FIRST_TERM:], theta[FIRST_TERM:], strict=True))
-    space = core.search_space(core.parameters.fixed | terms)
-    height = _height(core.likelihood, space, exposure.window)
-    wide_height = _height(likelihood_of(wide), _stretched(space, wider / exposure.window), wider)
-    return wide_height - max(height, core.likelihood(theta))
+    space, narrow = core.search_space(core.parameters.fixed | terms), evidence.likelihood()
+    wide_height = _height(wide.likelihood(), _stretched(space, wider / window), wider)
+    return wide_height - max(_height(narrow, space, window), narrow(theta))
 
 
 def _height(likelihood: Likelihood, space: Space, window: int) -> float:

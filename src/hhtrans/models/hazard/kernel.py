@@ -153,16 +153,34 @@ def _add_onsets(onsets: Onsets, factors: Factors, weights: Reals, out: Reals) ->
         out[onsets.cell[k]] += onsets.cases[k] * np.log(-math.expm1(-hazard))
 
 
-@Kernel
-def log_likelihood(theta: Reals, data: Statistics, out: Reals) -> None:
+@step
+def forbidden(theta: Reals, data: Statistics) -> bool:
+    """Whether the prior's constraint applies, and theta breaks it."""
+    return data.rules.constrained and not fits_window(theta[SHAPE], theta[SCALE], data.window)
+
+
+@step
+def interval_at(theta: Reals, rules: IntervalRules) -> tuple[float, float]:
+    """The shape and the scale: theta's, or the usual ones."""
+    shape = USUAL_SHAPE if rules.usual_shape else theta[SHAPE]
+    scale = USUAL_SCALE if rules.usual_scale else theta[SCALE]
+    return shape, scale
+
+
+@step
+def add_terms(data: Statistics, factors: Factors, weights: Reals, out: Reals) -> None:
     """Add the three parts of the log-likelihood, each term to its cell of `out`."""
-    if data.rules.constrained and not fits_window(theta[SHAPE], theta[SCALE], data.window):
-        out[0] = -np.inf
-        return
-    shape = USUAL_SHAPE if data.rules.usual_shape else theta[SHAPE]
-    scale = USUAL_SCALE if data.rules.usual_scale else theta[SCALE]
-    weights = lag_weights(shape, scale, data.window)
-    factors = hazard_factors(theta, data.predictors)
     _add_community_escapes(data.community_escapes, factors, out)
     _add_household_escapes(data.household_escapes, factors, weights, out)
     _add_onsets(data.onsets, factors, weights, out)
+
+
+@Kernel
+def log_likelihood(theta: Reals, data: Statistics, out: Reals) -> None:
+    """That of a study in which every household is complete."""
+    if forbidden(theta, data):
+        out[0] = -np.inf
+        return
+    shape, scale = interval_at(theta, data.rules)
+    weights = lag_weights(shape, scale, data.window)
+    add_terms(data, hazard_factors(theta, data.predictors), weights, out)

@@ -11,17 +11,18 @@ from ...inference.result import INTERVAL
 from ...inference.seeds import Seed, generator
 from ...study.curve import daily_curve
 from ...study.days import as_days
+from ...study.roles import ONSET_BOUNDS
 from ...study.study import Study, line_list
-from ...study.versions import as_text
 from ..base import Model
+from ..effects import Formulas
+from ..filling import checked_sum_out
 from ..fit import Fit
 from ..parameters import Fixed, Priors
 from ..scenarios import Scenario, own_result, scenario_thetas
-from . import interval
+from . import attribution, interval
 from .core import HazardCore
 from .goodness import goodness_of_fit
-from .kernel import hazard_factors
-from .simulator import outbreak
+from .seasons import source_names
 
 
 class Hazard(Model):
@@ -34,6 +35,11 @@ class Hazard(Model):
     where w(τ) = S(τ) − S(τ + 1) for τ from 1 to `window`, and S is the survival function of a
     Weibull distribution with a ``shape`` and a ``scale``. The prior requires S(window) ≤ 0.2.
 
+    A case with no onset is summed over their possible days, and an unknown outcome over those and
+    escape. That takes being unknown to say nothing about the day or the outcome: see
+    :doc:`/book/validation/incomplete`. `sample` takes any number of such people. The exact
+    likelihood has :doc:`a limit </book/reference/limits>` in each household.
+
     Parameters
     ----------
     study : Study
@@ -43,7 +49,9 @@ class Hazard(Model):
         community hazard is constant.
     susceptibility, infectivity : str, optional
         Formulas, such as ``"age_group * vaccinated"``. Susceptibility is taken on the day at
-        risk, and infectivity on the source's day of onset.
+        risk, and infectivity on the source's day of onset. Infectivity may use a column that is
+        empty for all who escaped, such as ``asymptomatic``. Anyone else who might be a case then
+        follows the distribution among the cases, index cases aside.
     same_day : bool
         Add τ = 0 by the authors' rule: escapes count from that lag, but the cases on a household's
         first day of onset are all put down to the community. Simulations then transmit at τ = 0.
@@ -53,6 +61,10 @@ class Hazard(Model):
     by_source : str, optional
         Terms whose effect differs by source. Each has a ``community_susceptibility[term]`` and
         a ``household_susceptibility[term]`` in place of its ``susceptibility[term]``.
+    sum_out : dict, optional
+        Covariates with missing values to sum over, each with the column within whose levels it
+        follows its observed distribution, or None: ``{"vaccinated": "age_group"}``. With
+        ``vaccinated_on``, the day of an unknown dose follows the observed days too.
     priors, fixed : dict, optional
         The default priors are log-normal for the rates, the shape and the scale, and normal for
         terms, whatever their origin and units: see :doc:`/book/validation/priors`. A prior given
@@ -71,20 +83,20 @@ class Hazard(Model):
         *,
         window: int = 14,
         by_source: str | None = None,
+        sum_out: Mapping[str, str | None] | None = None,
         priors: Priors = None,
         fixed: Fixed = None,
     ) -> None:
         options: dict[str, Any] = {
             "community": None if community is None else daily_curve(community, "community"),
-            "susceptibility": susceptibility,
-            "infectivity": infectivity,
-            "by_source": by_source,
+            "sum_out": checked_sum_out(sum_out),
             "same_day": same_day,
             "window": window,
             "priors": priors,
             "fixed": fixed,
         }
-        core = HazardCore(line_list(study), **options)
+        formulas = Formulas(susceptibility, infectivity, by_source)
+        core = HazardCore(line_list(study), formulas=formulas, **options)
         super().__init__(study, core, options | core.effects.options)
 
     def simulate(
@@ -99,17 +111,15 @@ class Hazard(Model):
 
         Cases from before their own start stay as they are, with the source ``"index"``. A
         counterfactual `effectiveness` replaces the vaccine's effect on susceptibility.
-        `keep_unknown` has nothing to do here, as this model takes no unknown outcome.
+
+        An index case's unknown day, and any covariates that are summed out, are drawn and filled
+        in. With `keep_unknown` those are hidden again, as are the unknown outcomes and onsets.
+        Someone who escaped in the study loses their onset as often as its cases did.
         """
-        core = self.internal
-        core.check_simulation(effectiveness)
-        theta = core.parameters.theta(parameters)
-        onset, generation = outbreak(core.exposure, theta, generator(seed), effectiveness)
-        records = {
-            "source": as_text(_source_names(generation, core.days.given)),
-            "generation": np.where(generation > 0, generation, np.nan),
-        }
-        return Study(core.study.with_outcomes(core.days.outcomes(onset) | records, core.dated))
+        seasons, rng = self.internal.seasons, generator(seed)
+        seasons.check(effectiveness)
+        season = seasons.draw(self.internal.parameters.theta(parameters), rng, effectiveness)
+        return Study(seasons.study(season, rng if keep_unknown else None))
 
     def predict(
         self,
@@ -125,21 +135,23 @@ class Hazard(Model):
         person's covariates, ``onset``, ``source``, ``generation``, and ``vaccinated`` as of the
         onset. ``simulation`` is categorical, so ``value_counts`` counts seasons with no case.
         """
-        core, rng, seasons = self.internal, generator(seed), []
-        core.check_simulation(effectiveness)
+        core, rng, found = self.internal, generator(seed), []
+        core.seasons.check(effectiveness)
         for number, theta in enumerate(scenario_thetas(core, fit, simulations)):
-            onset, generation = outbreak(core.exposure, theta, rng, effectiveness)
+            _, rows, onset, generation = core.seasons.draw(theta, rng, effectiveness)
             who = np.flatnonzero(generation)
-            seasons.append(np.stack([np.full(len(who), number), who, onset[who], generation[who]]))
-        season, who, onset, generation = np.hstack(seasons)
-        status_unknown = np.isnan(core.study.vaccinated[who])
-        return self.study.people.iloc[who].assign(
+            found.append([np.full(len(who), number), who, rows[who], onset[who], generation[who]])
+        season, who, rows, onset, generation = np.hstack(found)
+        variants = core.seasons.variants
+        status_unknown = np.isnan(variants.filled.study.vaccinated[rows])
+        cases = self.study.people.iloc[who].drop(columns=list(ONSET_BOUNDS), errors="ignore")
+        return cases.assign(**variants.values(rows)).assign(
             simulation=pd.Categorical(season, range(simulations)),
             infected=1.0,
             onset=as_days(onset, core.dated),
-            source=_source_names(generation, core.days.given[who]),
+            source=source_names(generation, core.days.given[who]),
             generation=generation,
-            vaccinated=np.where(status_unknown, np.nan, onset >= core.days.protected[who]),
+            vaccinated=np.where(status_unknown, np.nan, onset >= variants.days.protected[rows]),
         )
 
     def serial_interval(self, fit: Fit) -> pd.DataFrame:
@@ -176,21 +188,22 @@ class Hazard(Model):
         """Each modelled case's probability of infection by a housemate, by row of the study.
 
         It is the household's share of the hazard on the day of onset, averaged over the
-        posterior or taken at the maximum.
+        posterior or taken at the maximum, and over anything that is unknown in the household.
+        People whose outcome is unknown are not listed.
         """
-        core, exposure = self.internal, self.internal.exposure
-        cases, links = exposure.cases, exposure.links
-        thetas, total = scenario_thetas(core, fit, 2000), np.zeros(len(cases.person))
-        for theta, count in zip(*np.unique(thetas, axis=0, return_counts=True), strict=True):
-            factors = hazard_factors(theta, core.effects.predictors)
-            weights = interval.weights(theta[None], exposure.window)[0]
-            strength = factors.infectivity[links.source_pattern] * weights[links.lag]
-            force = np.bincount(links.case, strength, len(cases.person))
-            inside = factors.household[cases.pattern] * force
-            outside = factors.community[cases.pattern] * cases.curve
-            total += count * inside / (inside + outside)
-        index = core.study.table.index[cases.person]
-        return pd.Series(total / len(thetas), index, name="infected_at_home")
+        return attribution.infected_at_home(self.internal, fit)
+
+    def infection_by_day(self, fit: Scenario) -> pd.DataFrame:
+        """Each uncertain person's probability of falling ill on each day, given all the data.
+
+        There is a row for each case with no onset and each unknown outcome, labelled as in
+        ``study.people``, and a column for each day that any of them could have. A row's sum is
+        that person's probability of infection.
+
+        A posterior is averaged over 500 of its draws. A household with very many possibilities
+        is sampled, from a fixed seed, so its figures have a Monte Carlo error of about 0.01.
+        """
+        return attribution.infection_by_day(self.internal, fit)
 
     def goodness_of_fit(
         self, fit: Scenario, by: str = "source", *, simulations: int = 1000, seed: Seed = None
@@ -201,6 +214,7 @@ class Hazard(Model):
         model's daily risks. ``p_simulated`` is the share of simulated studies that fit as badly.
         Each is fitted afresh, since a model always fits the data that it was fitted to better
         than it fits new ones. Parameters that came from elsewhere are tested as they stand.
+        The study must be complete.
 
         Parameters
         ----------
@@ -213,13 +227,5 @@ class Hazard(Model):
             ``"vaccinated"`` is as of the day.
         simulations, seed : int
         """
-        self.internal.check_simulation()
+        self.internal.seasons.check()
         return goodness_of_fit(self.internal, fit, by, simulations, generator(seed))
-
-
-def _source_names(generation: np.ndarray, given: np.ndarray) -> np.ndarray:
-    names = np.full(len(generation), None, dtype=object)
-    names[generation == 1] = "community"
-    names[generation > 1] = "household"
-    names[given] = "index"
-    return names

@@ -33,17 +33,16 @@ class Dynamics(NamedTuple):
         cls, exposure: Exposure, theta: np.ndarray, effectiveness: float | None = None
     ) -> "Dynamics":
         """An `effectiveness` replaces the vaccine's effect on susceptibility."""
-        effects = exposure.effects
-        factors = hazard_factors(theta, effects.predictors)
-        community = factors.community[effects.susceptibility.pattern]
-        household = factors.household[effects.susceptibility.pattern]
+        factors = hazard_factors(theta, exposure.effects.predictors)
+        of_risk, of_infectivity = exposure.patterns
+        community, household = factors.community[of_risk], factors.household[of_risk]
         if effectiveness is not None:
             community = community[:, :1] * [1, 1 - effectiveness]
             household = household[:, :1] * [1, 1 - effectiveness]
         return cls(
             community=community,
             household=household,
-            infectivity=factors.infectivity[effects.infectivity.pattern],
+            infectivity=factors.infectivity[of_infectivity],
             weights=lag_weights(theta[SHAPE], theta[SCALE], exposure.window),
             first_lag=exposure.lags[0],
             curve=exposure.curve,

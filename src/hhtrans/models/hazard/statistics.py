@@ -7,8 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import spread, tally
-from ...inference.likelihood import Likelihood
-from . import kernel
 from .exposure import Exposure
 from .kernel import CommunityEscapes, HouseholdEscapes, IntervalRules, Onsets, Statistics
 
@@ -22,13 +20,13 @@ class _CaseKind(NamedTuple):
     sources: tuple[tuple[int, int], ...]  # each one's pattern and lag
 
 
-def likelihood_of(
+def statistics_of(
     exposure: Exposure, rules: IntervalRules | None = None, cell: np.ndarray | None = None
-) -> Likelihood:
-    """The likelihood, with each person's terms sent to their cell or else all to one."""
+) -> Statistics:
+    """The record, with each person's terms sent to their cell or else all to one."""
     if cell is None:
         cell = np.zeros(len(exposure.study), dtype=np.int64)
-    data = Statistics(
+    return Statistics(
         community_escapes=_community_escapes(exposure, cell),
         household_escapes=_household_escapes(exposure, cell),
         onsets=_onsets(exposure, cell),
@@ -36,7 +34,6 @@ def likelihood_of(
         window=exposure.window,
         rules=rules or IntervalRules(),
     )
-    return Likelihood(kernel.log_likelihood, data)
 
 
 def _community_escapes(exposure: Exposure, cell: np.ndarray) -> CommunityEscapes:

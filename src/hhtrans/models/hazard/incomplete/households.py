@@ -1,0 +1,210 @@
+"""Which of a study's households are incomplete, and the record that the kernel reads for them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ....arrays import distinct, spread, tally
+from ....errors import StudyError, listed
+from ....inference.likelihood import Likelihood
+from ....inference.records import pack, unpack
+from ....study import limits
+from ....study.possible import PossibleDays
+from ....study.timeline import NEVER
+from ..exposure import Exposure
+from ..kernel import Statistics
+from ..variants import Variants
+from . import kernel
+from .completion import Completion, Households, Incomplete, People, Rows
+from .sampler import settle
+
+# A sampler sums a household with no more completions than this. Past it, drawing them is faster.
+CHEAP = 16
+_STEPS = 20  # of arithmetic, for each member in each completion
+
+
+class _Merged(NamedTuple):
+    """Some people's `Rows`, and the number of rows and of kinds that each of them has."""
+
+    rows: Rows
+    row_count: np.ndarray
+    kind_count: np.ndarray
+
+
+@dataclass(frozen=True)
+class IncompleteHouseholds:
+    """Some households of the study in `whole`, by their numbers in `homes`."""
+
+    whole: Exposure
+    possible: PossibleDays
+    variants: Variants
+    homes: np.ndarray
+
+    @classmethod
+    def of(cls, whole: Exposure, possible: PossibleDays, variants: Variants) -> Self | None:
+        """Those that lack anything which the likelihood uses, or None if none does."""
+        lacking = possible.uncertain.copy()
+        if variants.filled.columns:
+            several = np.flatnonzero(np.diff(variants.bounds) > 1)
+            lacking[several] |= _merged(several, possible, variants).row_count > 1
+        if not lacking.any():
+            return None
+        return cls(whole, possible, variants, np.unique(whole.study.household[lacking]))
+
+    @cached_property
+    def members(self) -> np.ndarray:
+        """Their people, a household at a time."""
+        order, bounds = self.whole.study.members
+        home, place = spread(np.diff(bounds)[self.homes])
+        return order[bounds[self.homes][home] + place]
+
+    @cached_property
+    def completions(self) -> np.ndarray:
+        """The number that each household has."""
+        people = self._households.people
+        days = np.where(people.latest < NEVER, people.latest - people.earliest + 1, 0)
+        each = np.maximum(days * np.diff(people.kinds) + people.may_escape, 1).astype(float)
+        with np.errstate(over="ignore"):
+            return np.multiply.reduceat(each, self._households.members[:-1])
+
+    @property
+    def cheap(self) -> np.ndarray:
+        """Whether a sampler sums each household."""
+        return self.completions <= CHEAP
+
+    def only(self, kept: np.ndarray) -> Self:
+        """Some of these households."""
+        return replace(self, homes=self.homes[kept])
+
+    def check_exact(self) -> None:
+        """Refuse a sum that would be too long."""
+        beyond = self.completions > limits.COMPLETIONS
+        if beyond.any():
+            labels = self.whole.study.household_labels[self.homes[beyond]]
+            raise StudyError(
+                "The exact likelihood sums over every way of completing what is unknown in a "
+                f"household, up to a limit of {limits.COMPLETIONS:,} ways. Household "
+                f"{listed(labels, 6)} has more, so there is no log_likelihood, maximize(), DIC or "
+                "LOO. Use sample(), which has no such limit, or narrow those people's days with "
+                "onset_earliest and onset_latest."
+            )
+
+    def record(
+        self,
+        complete: Statistics,
+        summed: np.ndarray | None = None,
+        theta: np.ndarray | None = None,
+        cell: np.ndarray | None = None,
+    ) -> Incomplete:
+        """The kernel's record, in which a household's term goes to its first member's `cell`.
+
+        By default all are `summed`. Any others are held at completions that are likely at `theta`,
+        and that depend on nothing else.
+        """
+        households = self._households
+        if cell is not None:
+            households = households._replace(cell=cell[self.members[households.members[:-1]]])
+        if summed is not None:
+            households = households._replace(summed=summed)
+        data = unpack(pack(Incomplete(complete, households)), Incomplete)
+        if theta is not None and not data.households.summed.all():
+            settle(theta, data, np.random.default_rng(0))
+        return data
+
+    def likelihood(self, data: Incomplete) -> Likelihood:
+        """From a `record`."""
+        visited = np.where(data.households.summed, self.completions, 1)
+        steps = _STEPS * visited @ np.diff(data.households.members)
+        return Likelihood(kernel.log_likelihood, data, float(steps))
+
+    def sources(self) -> np.ndarray:
+        """Whether each person of the study could be a case here, with a housemate still at risk."""
+        source, target, days = *self._pairs, self.whole.days
+        first_day = self.possible.earliest[source] + self.whole.lags[0]
+        in_time = np.maximum(first_day, days.start[target]) <= days.last_at_risk[target]
+        return self.whole.study.mask(source[in_time])
+
+    def links(self, window: int) -> int:
+        """The pairs of a known case here and a housemate who could have infected them."""
+        (source, target), (earliest, latest, *_) = self._pairs, self.possible
+        follows = (latest[target] > earliest[source]) & (
+            earliest[target] <= latest[source] + window
+        )
+        return int(np.sum(follows & self.whole.days.event[target]))
+
+    @cached_property
+    def _pairs(self) -> tuple[np.ndarray, np.ndarray]:
+        could_be_cases = self.members[self.possible.latest[self.members] < NEVER]
+        return self.whole.study.housemates(could_be_cases)
+
+    @cached_property
+    def _households(self) -> Households:
+        whole, members, possible = self.whole, self.members, self.possible
+        merged = _merged(members, possible, self.variants)
+        people = People(
+            start=whole.days.start[members],
+            end=whole.days.end[members],
+            earliest=possible.earliest[members],
+            latest=possible.latest[members],
+            may_escape=possible.may_escape[members],
+            kinds=_bounds(merged.kind_count),
+        )
+        return Households(
+            members=_bounds(np.diff(whole.study.members.bounds)[self.homes]),
+            cell=np.zeros(len(self.homes), dtype=np.int64),
+            summed=np.ones(len(self.homes), dtype=bool),
+            people=people,
+            rows=merged.rows,
+            held=Completion(whole.days.onset[members], people.kinds[:-1]),
+            curve=whole.curve,
+            curve_before=_bounds(whole.curve),
+            origin=whole.origin,
+            first_lag=whole.lags[0],
+        )
+
+
+def _bounds(sizes: np.ndarray) -> np.ndarray:
+    return np.concatenate([[0], np.cumsum(sizes)])
+
+
+def _merged(people: np.ndarray, possible: PossibleDays, variants: Variants) -> _Merged:
+    """These people's variants, joined wherever the likelihood could not tell them apart."""
+    place, offset = spread(np.diff(variants.bounds)[people])
+    person, effects, days = people[place], variants.effects, variants.days
+    row = variants.bounds[person] + offset
+    earliest, latest, protected = (
+        possible.earliest[person],
+        possible.latest[person],
+        days.protected[row],
+    )
+    at_risk, could_infect = days.at_risk[row], latest < NEVER
+
+    first, last = days.start[row], days.last_at_risk[row]
+    risk = _in_use(effects.susceptibility.pattern[row], protected, first, last) * at_risk
+    spreading = (
+        _in_use(effects.infectivity.pattern[row], protected, earliest, latest) * could_infect
+    )
+    kind_changes = np.where(spreading[0] != spreading[1], protected, NEVER)
+    changes = np.where(risk[0] != risk[1], protected, kind_changes)
+    share = variants.filled.share[row] / np.where(days.given[row], latest - earliest + 1, 1)
+
+    table, share = tally(place, *spreading, kind_changes, *risk, changes, weights=share)
+    kinds, kind = distinct(table[:, :4])
+    rows = Rows(
+        of_kind=_bounds(np.bincount(kind)),
+        share=share,
+        infectivity=table[:, 1:3],
+        susceptibility=table[:, 4:6],
+        protected=table[:, 6],
+    )
+    return _Merged(rows, np.bincount(table[:, 0]), np.bincount(kinds[:, 0]))
+
+
+def _in_use(
+    patterns: np.ndarray, protected: np.ndarray, first: np.ndarray, last: np.ndarray
+) -> np.ndarray:
+    """Each row's pattern on its first day and on its last, as two rows."""
+    before, after = patterns.T
+    return np.where(np.array([first, last]) >= protected, after, before)

@@ -1,0 +1,183 @@
+"""Drawing the completions of the households that are not summed, given theta.
+
+Each uncertain person in turn is offered another day, or an escape, by Metropolis–Hastings. In a
+long season a day drawn evenly would seldom land where a housemate explains it, so half of the
+offers are near a housemate's onset. Cases who explain each other would then hold each other in
+place, so a last offer shifts them all together.
+"""
+
+import math
+
+import numpy as np
+
+from ....inference.compiling import Compiled, jit, step
+from ....inference.density import log_density, move_to, new_target
+from ....inference.interrupts import Stop
+from ....inference.likelihood import KernelCall
+from ....inference.metropolis import Proposal, accept, sweep
+from ....inference.records import Packed, Reals, RealTable, unpack
+from ....study.timeline import NEVER
+from ..kernel import SCALE
+from .completion import Incomplete, Scene, chance_of, list_sources, log_of, new_sources, rates_at
+
+_NEAR_SHARE = _ESCAPE_SHARE = 0.5
+_SETTLING_SWEEPS = 300
+_NEXT_TO_NOTHING = 1e-30
+
+
+@step
+def _pick(first: int, last: int, rng: np.random.Generator) -> int:
+    """A whole number from `first` to `last`."""
+    return first + int(rng.random() * (last - first + 1))
+
+
+@step
+def _anchors(home: int, person: int, reach: int, scene: Scene) -> int:
+    """List the housemates' onsets to make offers near, and return their number.
+
+    There are none for someone whose own days are few.
+    """
+    people, sources, count = scene.households.people, scene.sources, 0
+    if people.latest[person] - people.earliest[person] > 4 * reach:
+        for c in range(list_sources(home, scene)):
+            if sources.person[c] != person:
+                sources.onset[count] = sources.onset[c]
+                count += 1
+    return count
+
+
+@step
+def _offer(person: int, anchors: int, reach: int, scene: Scene, rng: np.random.Generator) -> int:
+    people = scene.households.people
+    if people.may_escape[person] and rng.random() < _ESCAPE_SHARE:
+        return NEVER
+    if anchors and rng.random() < _NEAR_SHARE:
+        return scene.sources.onset[_pick(0, anchors - 1, rng)] + _pick(-reach, reach, rng)
+    return _pick(people.earliest[person], people.latest[person], rng)
+
+
+@step
+def _offer_chance(person: int, day: int, anchors: int, reach: int, scene: Scene) -> float:
+    """That `_offer` gives this day, and that any one of the person's kinds goes with it."""
+    people = scene.households.people
+    if day == NEVER:
+        return _ESCAPE_SHARE
+    chance = 1 / (people.latest[person] - people.earliest[person] + 1)
+    if anchors:
+        near = 0
+        for c in range(anchors):
+            near += abs(day - scene.sources.onset[c]) <= reach
+        chance = (1 - _NEAR_SHARE) * chance + _NEAR_SHARE * near / (anchors * (2 * reach + 1))
+    if people.may_escape[person]:
+        chance *= 1 - _ESCAPE_SHARE
+    return chance / (people.kinds[person + 1] - people.kinds[person])
+
+
+@step
+def _move_one(
+    home: int, person: int, height: float, reach: int, scene: Scene, rng: np.random.Generator
+) -> float:
+    """Offer a person a new day and kind. Returns the household's log chance, which was `height`."""
+    people, (onset, kind) = scene.households.people, scene.completion
+    old_day, old_kind = onset[person], kind[person]
+    anchors = _anchors(home, person, reach, scene)
+    day = _offer(person, anchors, reach, scene, rng)
+    if day == old_day == NEVER or not (
+        day == NEVER or people.earliest[person] <= day <= people.latest[person]
+    ):
+        return height
+    odds = _offer_chance(person, old_day, anchors, reach, scene)
+    odds /= _offer_chance(person, day, anchors, reach, scene)
+    onset[person], kind[person] = (
+        day,
+        _pick(people.kinds[person], people.kinds[person + 1] - 1, rng),
+    )
+    trial = log_of(chance_of(home, scene))
+    if accept(trial - height + math.log(odds), rng):
+        return trial
+    onset[person], kind[person] = old_day, old_kind
+    return height
+
+
+@step
+def _shift(home: int, days: int, scene: Scene) -> bool:
+    """Move every undated case. True if there are several, and all their days are possible."""
+    households, onset = scene.households, scene.completion.onset
+    people, moved, possible = households.people, 0, True
+    for j in range(households.members[home], households.members[home + 1]):
+        if onset[j] < NEVER and people.earliest[j] < people.latest[j]:
+            onset[j] += days
+            moved += 1
+            possible &= people.earliest[j] <= onset[j] <= people.latest[j]
+    return possible and moved > 1
+
+
+@step
+def _move_together(home: int, height: float, scene: Scene, rng: np.random.Generator) -> float:
+    """Offer to shift a household's undated cases, by anything from a day to the whole study."""
+    days = int(len(scene.households.curve) ** rng.random()) * (1 if rng.random() < 0.5 else -1)
+    if _shift(home, days, scene):
+        trial = log_of(chance_of(home, scene))
+        if accept(trial - height, rng):
+            return trial
+    _shift(home, -days, scene)
+    return height
+
+
+@jit
+def redraw(
+    theta: Reals, data: Incomplete, sweeps: int, least: float, rng: np.random.Generator
+) -> float:
+    """Move on each held completion, and return the change in the log-likelihood."""
+    households, rates = data.households, rates_at(theta, data)
+    people, change = households.people, 0.0
+    scene = Scene(households, rates, households.held, new_sources(len(people.start)), least)
+    reach = int(min(1.5 * theta[SCALE] + 1, data.complete.window))
+    for home in range(len(households.cell)):
+        if households.summed[home]:
+            continue
+        before = height = log_of(chance_of(home, scene))
+        for _ in range(sweeps):
+            for j in range(households.members[home], households.members[home + 1]):
+                undated = people.earliest[j] < people.latest[j] or people.may_escape[j]
+                if undated or people.kinds[j + 1] > people.kinds[j] + 1:
+                    height = _move_one(home, j, height, reach, scene, rng)
+            height = _move_together(home, height, scene, rng)
+        change += height - before
+    return change
+
+
+def settle(theta: np.ndarray, data: Incomplete, rng: np.random.Generator) -> None:
+    """Move the held completions from anywhere to ones that are likely at theta.
+
+    An onset with no source, as when the community's hazard is zero, is given a tiny chance in
+    place of none. Each such onset that a move explains is then a step uphill.
+    """
+    redraw(theta, data, _SETTLING_SWEEPS, _NEXT_TO_NOTHING, rng)
+
+
+@Compiled
+def advance(
+    kernel: KernelCall,
+    data: Packed,
+    space: Packed,
+    proposal: Proposal,
+    thin: int,
+    rng: np.random.Generator,
+    z: Reals,
+    draws: RealTable,
+    stop: Stop,
+) -> None:
+    """As `metropolis.advance`, but redrawing the chain's own completions before each sweep."""
+    target, record = new_target(data, space, stop), unpack(data, Incomplete)
+    proposed, noise = np.zeros(len(z)), np.zeros(len(z))
+    height = log_density(z, kernel, target)
+    for draw in range(len(draws)):
+        for _ in range(thin):
+            if stop[0]:
+                return
+            move_to(z, target.space, target.point)
+            height += redraw(target.point.theta, record, 1, 0.0, rng)
+            height = sweep(z, height, kernel, target, proposal, rng, noise, proposed)
+        for i in range(len(z)):
+            draws[draw, i] = z[i]
