@@ -133,15 +133,58 @@ def daily_hazards(person, members, day, parameters, curve, first_lag=1, window=1
     )
 
 
-def hazard(people, parameters, curve=None, first_lag=1, window=14):
+def home_hazard(members, parameters, curve, lags):
     total = 0.0
-    for members in households(people):
-        for person in members:
-            for day in days_at_risk(person):
-                lags = first_lag, window
-                rate = sum(daily_hazards(person, members, day, parameters, curve, *lags))
-                total += math.log(-math.expm1(-rate)) if day == person["onset"] else -rate
+    for person in members:
+        for day in days_at_risk(person):
+            rate = sum(daily_hazards(person, members, day, parameters, curve, *lags))
+            total += math.log(-math.expm1(-rate)) if day == person["onset"] else -rate
     return total
+
+
+def hazard(people, parameters, curve=None, first_lag=1, window=14):
+    lags = first_lag, window
+    return sum(home_hazard(members, parameters, curve, lags) for members in households(people))
+
+
+def possible_onsets(person):
+    """Each day that a person could have, with its prior weight. NaN is an escape."""
+    if person["infected"] == 0 or not pd.isna(person["onset"]):
+        return [(person["onset"], 1)]
+    earliest, latest = (person.get(f"onset_{end}", np.nan) for end in ("earliest", "latest"))
+    if person.get("index_case") or latest < person["start"]:
+        days = range(int(earliest), int(latest) + 1)
+        return [(day, 1 / len(days)) for day in days]
+    days = range(int(person["start"]), int(person["end"]) + 1)
+    days = [(day, 1) for day in days if not (day < earliest or day > latest)]
+    return days if person["infected"] == 1 else [*days, (np.nan, 1)]
+
+
+def completed_people(person, values):
+    """`values(person)` gives each way to fill in their covariates, with its chance."""
+    return [
+        (person | filled | {"onset": day, "infected": not pd.isna(day)}, weight * share)
+        for day, weight in possible_onsets(person)
+        for filled, share in values(person)
+    ]
+
+
+def completed_households(members, parameters, curve=None, lags=(1, 14), values=None):
+    """Each completion of a household, with its joint probability."""
+    options = [completed_people(m, values or (lambda _: [({}, 1)])) for m in members]
+    for choice in itertools.product(*options):
+        completed, weights = zip(*choice, strict=True)
+        yield (
+            completed,
+            math.prod(weights) * math.exp(home_hazard(completed, parameters, curve, lags)),
+        )
+
+
+def incomplete_hazard(people, *arguments):
+    return sum(
+        math.log(sum(chance for _, chance in completed_households(members, *arguments)))
+        for members in households(people)
+    )
 
 
 def contact_risks(people, parameters, latent, infectious, prevalence):

@@ -96,6 +96,15 @@ def random_cohort(seed, households=8):
     return pd.DataFrame(people).sample(frac=1, random_state=seed)
 
 
+def with_gaps(study, onsets, outcomes=0.0, seed=1):
+    """A study with these shares of its contacts' onsets and outcomes hidden at random."""
+    people, rng = study.people, np.random.default_rng(seed)
+    contact = people.get("index_case", 0) != 1
+    people.loc[contact & (rng.random(len(people)) < onsets), "onset"] = np.nan
+    people.loc[contact & (rng.random(len(people)) < outcomes), ["infected", "onset"]] = np.nan
+    return ht.read_study(people.drop(columns=["source", "generation"], errors="ignore"))
+
+
 def assert_follows(outcomes, probability):
     """A chi-square test of simulated outcomes against their probabilities, at the 0.01% level."""
     counts = Counter(outcomes)

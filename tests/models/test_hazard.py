@@ -192,8 +192,6 @@ def test_an_evaluation_does_not_grow_with_person_days():
 @pytest.mark.parametrize(
     ("changes", "curve", "message"),
     [
-        ({"infected": [1, None]}, None, "row 1.*FinalSize and Digraph can take an unknown"),
-        ({"infected": [1, 1]}, None, "row 1.*FinalSize and Digraph can take a case with no onset"),
         ({"end": [2, 9]}, None, "row 0.*after this person's end"),
         ({"end": [50, 50]}, CURVE, "does not cover follow-up.*day 46"),
         ({}, CURVE.drop(7), "does not cover follow-up.*day 7"),

@@ -6,6 +6,7 @@ from .hive import hive_2010, hive_2010_curve, hive_2012
 from .hong_kong import hong_kong_households, hong_kong_proxy
 from .kiddivax import kiddivax_pilot
 from .klick import klick_2011, klick_2011_table
+from .masks import hong_kong_trial
 from .priors import published_priors
 from .tables import published
 from .trial import tsang_trial, tsang_trial_parameters
@@ -19,6 +20,7 @@ __all__ = [
     "hive_2012",
     "hong_kong_households",
     "hong_kong_proxy",
+    "hong_kong_trial",
     "kiddivax_pilot",
     "klick_2011",
     "klick_2011_table",

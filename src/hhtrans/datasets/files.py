@@ -13,6 +13,7 @@ _SECONDS = 3  # of silence, before an attempt fails
 _RETRIES = 2
 _KIDDIVAX = "yujiadou88/kiddivax_study/b9bf799a828f99b31502eaacf5fead3c31280f0b/data"
 _SHEDDING = "shedding-hub/shedding-hub/72c0de6d0de36334f06e008ea804bde020c1c5bd/data"
+_MASKS = "yujiadou88/HK_NPI_Study/13ee35ca8bf769b0b98012f0da272d19d451adc0/data/HongKongNPIstudyV4"
 
 
 class PublicFile(NamedTuple):
@@ -40,6 +41,22 @@ FILES = {
     "hong-kong-households/data.csv": PublicFile(
         f"{_SHEDDING}/tsang2016individual/data.csv",
         "8bb08fcc4cced394832a3bd34f4afc91fe65175f2d0cfa4b03c1d49b60d68b88",
+    ),
+    "hong-kong-trial/adherence_m.csv": PublicFile(
+        f"{_MASKS}/adherence_m.csv",
+        "d207cd610ddc62546168aa822868b42d5651535c8d173e89595709ec24b87506",
+    ),
+    "hong-kong-trial/hchar_h.csv": PublicFile(
+        f"{_MASKS}/hchar_h.csv",
+        "306b1df47358c6aad993956a0e9df143993693f211eda62584ea6b94e889f554",
+    ),
+    "hong-kong-trial/home_pcr.csv": PublicFile(
+        f"{_MASKS}/home_pcr.csv",
+        "e6b4fe7ecf96052343d5cd7f0377eee2982a53ab25a4bacf1fe59929e1da9de1",
+    ),
+    "hong-kong-trial/symptomday_d.csv": PublicFile(
+        f"{_MASKS}/symptomday_d.csv",
+        "9afea272caea11c59473f167a39ed7896809c9f80067593349e96ffb5cbede56",
     ),
 }
 
@@ -99,8 +116,8 @@ def fetch(name: str) -> Path:
 def available(*datasets: str) -> bool:
     """Whether every file of these data sets can be had.
 
-    The data sets are ``"kiddivax-pilot"``, ``"hong-kong-households"`` and ``"hong-kong-proxy"``.
-    A file that is present but altered is an error, not an absence.
+    The data sets are ``"kiddivax-pilot"``, ``"hong-kong-households"``, ``"hong-kong-proxy"`` and
+    ``"hong-kong-trial"``. A file that is present but altered is an error, not an absence.
     """
     try:
         for name in files_of(*datasets):

@@ -32,7 +32,7 @@ from .markup import (
     side_by_side,
     slug,
 )
-from .plots import PALETTE
+from .style import PALETTE
 from .verdicts import DIFFERS, VERDICTS, overall
 
 try:

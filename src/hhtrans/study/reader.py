@@ -153,7 +153,7 @@ def _meant(column: pd.Series, absent: list[str]) -> str | None:
     meant = doubts.near_miss(str(column.name), absent, _SYNONYMS)
     if meant == "vaccinated" and re.search("date|day", str(column.name), re.IGNORECASE):
         return "vaccinated_on" if "vaccinated_on" in absent else None
-    if meant in ONSET_BOUNDS and not re.search("earl|la?te?st", str(column.name), re.IGNORECASE):
+    if meant in ONSET_BOUNDS and not re.search("earl|late|last", str(column.name), re.IGNORECASE):
         return None  # onset_date is spelt much like onset_latest
     if meant == "index_case" and column.astype(str).nunique() > 4:
         return None  # pandas calls its row numbers "index", too

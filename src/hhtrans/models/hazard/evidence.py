@@ -25,7 +25,7 @@ class Evidence:
     @classmethod
     def of(cls, whole: Exposure, possible: PossibleDays, variants: Variants) -> Self:
         incomplete = IncompleteHouseholds.of(whole, possible, variants)
-        return cls(whole.without(incomplete.members) if incomplete else whole, incomplete)
+        return cls(whole.without(incomplete.everyone) if incomplete else whole, incomplete)
 
     @property
     def is_cheap(self) -> bool:

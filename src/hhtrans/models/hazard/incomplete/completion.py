@@ -42,6 +42,19 @@ class Rows(NamedTuple):
     protected: Ints
 
 
+class Spells(NamedTuple):
+    """Days escaped by those who are known to have escaped, with the number of `people` alike.
+
+    Household h has the spells from ``of_home[h]`` to ``of_home[h + 1]``.
+    """
+
+    of_home: Ints
+    first: Ints
+    last: Ints
+    pattern: Ints
+    people: Reals
+
+
 class Completion(NamedTuple):
     """Each person's onset, which is NEVER for an escape, and their kind if they are a case."""
 
@@ -50,7 +63,7 @@ class Completion(NamedTuple):
 
 
 class Households(NamedTuple):
-    """Household h is the people from ``members[h]`` to ``members[h + 1]``.
+    """Household h is the people from ``members[h]`` to ``members[h + 1]``, and its `spells`.
 
     One that is not `summed` is taken at its completion in `held`. `curve` has p(t) from the day
     `origin`, and ``curve_before[k]`` is the sum of its first k values.
@@ -61,6 +74,7 @@ class Households(NamedTuple):
     summed: Ints
     people: People
     rows: Rows
+    spells: Spells
     held: Completion
     curve: Reals
     curve_before: Reals
@@ -231,7 +245,12 @@ def own_chance(person: int, cases: int, scene: Scene, at_home: bool) -> Chance:
 @step
 def chance_of(home: int, scene: Scene) -> Chance:
     """That of the household's present completion."""
-    cases, total, members = list_sources(home, scene), Chance(1.0, 0.0), scene.households.members
+    members, spells = scene.households.members, scene.households.spells
+    cases, hazard = list_sources(home, scene), 0.0
+    for k in range(spells.of_home[home], spells.of_home[home + 1]):
+        each = _escaped(spells.first[k], spells.last[k], spells.pattern[k], cases, scene)
+        hazard += spells.people[k] * each
+    total = Chance(1.0, hazard)
     for person in range(members[home], members[home + 1]):
         total = times(total, own_chance(person, cases, scene, False))
     return total

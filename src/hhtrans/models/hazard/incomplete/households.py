@@ -17,7 +17,7 @@ from ..exposure import Exposure
 from ..kernel import Statistics
 from ..variants import Variants
 from . import kernel
-from .completion import Completion, Households, Incomplete, People, Rows
+from .completion import Completion, Households, Incomplete, People, Rows, Spells
 from .sampler import settle
 
 # A sampler sums a household with no more completions than this. Past it, drawing them is faster.
@@ -54,11 +54,18 @@ class IncompleteHouseholds:
         return cls(whole, possible, variants, np.unique(whole.study.household[lacking]))
 
     @cached_property
-    def members(self) -> np.ndarray:
+    def everyone(self) -> np.ndarray:
         """Their people, a household at a time."""
         order, bounds = self.whole.study.members
         home, place = spread(np.diff(bounds)[self.homes])
         return order[bounds[self.homes][home] + place]
+
+    @cached_property
+    def members(self) -> np.ndarray:
+        """Those who could be cases, or who lack a covariate. The rest are only `Spells`."""
+        everyone = self.everyone
+        several = np.diff(self.variants.bounds)[everyone] > 1
+        return everyone[several | (self.possible.latest[everyone] < NEVER)]
 
     @cached_property
     def completions(self) -> np.ndarray:
@@ -152,17 +159,33 @@ class IncompleteHouseholds:
             kinds=_bounds(merged.kind_count),
         )
         return Households(
-            members=_bounds(np.diff(whole.study.members.bounds)[self.homes]),
+            members=self._home_bounds(whole.study.household[members]),
             cell=np.zeros(len(self.homes), dtype=np.int64),
             summed=np.ones(len(self.homes), dtype=bool),
             people=people,
             rows=merged.rows,
+            spells=self._spells(),
             held=Completion(whole.days.onset[members], people.kinds[:-1]),
             curve=whole.curve,
             curve_before=_bounds(whole.curve),
             origin=whole.origin,
             first_lag=whole.lags[0],
         )
+
+    def _spells(self) -> Spells:
+        whole, people = self.whole, np.setdiff1d(self.everyone, self.members)
+        days, parts = whole.days.of(people), []
+        for vaccinated, (first, last) in enumerate(days.by_vaccination(days.start, days.end)):
+            pattern = whole.patterns.susceptibility[people, vaccinated]
+            columns = np.array([whole.study.household[people], first, last, pattern])
+            parts.append(columns[:, first <= last])
+        kinds, alike = tally(*np.hstack(parts))
+        home, first, last, pattern = kinds.T
+        return Spells(self._home_bounds(home), first, last, pattern, alike)
+
+    def _home_bounds(self, household: np.ndarray) -> np.ndarray:
+        """Where each household begins and ends, in rows that are sorted by household."""
+        return np.append(np.searchsorted(household, self.homes), len(household))
 
 
 def _bounds(sizes: np.ndarray) -> np.ndarray:

@@ -21,6 +21,7 @@ from ..kernel import SCALE
 from .completion import Incomplete, Scene, chance_of, list_sources, log_of, new_sources, rates_at
 
 _NEAR_SHARE = _ESCAPE_SHARE = 0.5
+_EVERY = 4  # sweeps of theta to a redraw. Theta mixes the slower, and its sweep costs less.
 _SETTLING_SWEEPS = 300
 _NEXT_TO_NOTHING = 1e-30
 
@@ -168,16 +169,17 @@ def advance(
     draws: RealTable,
     stop: Stop,
 ) -> None:
-    """As `metropolis.advance`, but redrawing the chain's own completions before each sweep."""
+    """As `metropolis.advance`, but redrawing the chain's own completions between sweeps."""
     target, record = new_target(data, space, stop), unpack(data, Incomplete)
     proposed, noise = np.zeros(len(z)), np.zeros(len(z))
     height = log_density(z, kernel, target)
     for draw in range(len(draws)):
-        for _ in range(thin):
+        for number in range(thin):
             if stop[0]:
                 return
-            move_to(z, target.space, target.point)
-            height += redraw(target.point.theta, record, 1, 0.0, rng)
+            if number % _EVERY == 0:
+                move_to(z, target.space, target.point)
+                height += redraw(target.point.theta, record, 1, 0.0, rng)
             height = sweep(z, height, kernel, target, proposal, rng, noise, proposed)
         for i in range(len(z)):
             draws[draw, i] = z[i]
