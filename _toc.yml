@@ -18,9 +18,11 @@ parts:
       - file: book/validation/priors
       - file: book/validation/calibration
       - file: book/validation/methods
+      - file: book/validation/incomplete
   - caption: More real data
     chapters:
       - file: book/applications/hong-kong
+      - file: book/applications/masks
       - file: book/applications/kiddivax-pilot
   - caption: Guide
     chapters:

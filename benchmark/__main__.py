@@ -36,11 +36,18 @@ def cpu[T](work: Callable[[], T]) -> tuple[float, T]:
     return time.process_time() - start, result
 
 
-def per_thousand(make: Make, study: ht.Study) -> float:
-    """CPU seconds for 1,000 effective draws, set-up and warm-up included: the median of five."""
+def per_thousand(make: Make, study: ht.Study, undated: float = 0) -> float:
+    """CPU seconds for 1,000 effective draws, set-up and warm-up included: the median of five.
+
+    Each time, a new share of the infected contacts is `undated`.
+    """
 
     def once(seed: int) -> float:
-        fresh = ht.read_study(study.people)
+        people = study.people
+        if undated:
+            cases = people.query("infected == 1 and index_case == 0")
+            people.loc[cases.sample(frac=undated, random_state=seed).index, "onset"] = None
+        fresh = ht.read_study(people)
         seconds, table = cpu(lambda: make(fresh).sample(seed, progress=False).summary())
         return 1000 * seconds / table["ess"].min()
 
@@ -133,6 +140,19 @@ def hong_kong() -> float:
     return 1000 / per_thousand(lambda s: ht.Hazard(s, *options, priors=priors), study)
 
 
+def hong_kong_undated() -> float:
+    """Likewise for all the households, with half of the contacts' onsets hidden."""
+    if not ht.datasets.available("hong-kong-households"):
+        return np.nan
+
+    def make(study: ht.Study) -> ht.Hazard:
+        return ht.Hazard(
+            study, None, "child + vaccinated", "child", sum_out={"vaccinated": "child"}
+        )
+
+    return 1000 / per_thousand(make, ht.datasets.hong_kong_households(), undated=0.5)
+
+
 def longer_follow_up() -> float:
     """The cost of a `Hazard` evaluation with ten times the days and the same cases, as a ratio."""
     people, costs = ht.datasets.hive_2010().people, []
@@ -191,6 +211,7 @@ def main() -> int:
     targets = {
         "Klick's pH1N1: effective draws a CPU second": (1000 / klick, "at least", 10_000),
         "Hong Kong households: effective draws a CPU second": (hong_kong(), "at least", 3700),
+        "The same, with half of the onsets hidden": (hong_kong_undated(), "at least", 1000),
         "A hazard evaluation, at ten times the days: ratio": (longer_follow_up(), "at most", 1.5),
         "A million people, read and maximised: seconds": (seconds, "at most", 60),
         "A million people, read and maximised: GB": (gigabytes, "at most", 2),

@@ -20,6 +20,21 @@ def exercise(names: list[str]) -> None:
         ht.DailyContact(study).maximize().effectiveness()
 
 
+def exercise_incomplete() -> None:
+    import hhtrans as ht
+
+    warnings.simplefilter("ignore", ht.StudyWarning)
+    people = ht.datasets.cohort(1, days=20).people.assign(infected=[1, 1, 0, None])
+    model = ht.Hazard(ht.read_study(people))
+    model.infection_by_day(model.sample(1, 10, 1, progress=False).estimates)
+
+
 if __name__ == "__main__":
     with ProcessPoolExecutor(2) as pool:
-        list(pool.map(exercise, [["FinalSize", "Digraph"], ["Hazard", "DailyContact"]]))
+        jobs = [
+            pool.submit(exercise_incomplete),
+            pool.submit(exercise, ["FinalSize", "Digraph"]),
+            pool.submit(exercise, ["Hazard", "DailyContact"]),
+        ]
+        for job in jobs:
+            job.result()

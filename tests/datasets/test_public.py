@@ -30,6 +30,20 @@ def test_the_pilots_influenza_a_is_either_subtype():
     assert cases["A"].equals(known["A"] & (cases["sH1N1"] | cases["sH3N2"]))
 
 
+@needs("hong-kong-trial")
+def test_the_trial_of_masks_has_the_papers_counts():
+    study = ht.datasets.hong_kong_trial()
+    arms = study.describe("arm").loc["arm", ["cases", "at_risk"]]
+    assert (study.n_households, arms.to_numpy().tolist()) == (
+        259,
+        [[28, 279], [14, 257], [18, 258]],
+    )
+    undated = study.people.query("infected == 1 and onset.isna()")
+    assert len(undated) == undated["asymptomatic"].sum() == 12
+    assert (undated["start"] < undated["onset_earliest"]).all()
+    assert (undated["onset_latest"] <= undated["end"]).all()
+
+
 @needs("hong-kong-proxy")
 def test_the_proxy_is_dated_by_each_weeks_last_day():
     raw = pd.read_csv(ht.datasets.fetch("hong-kong-proxy/influenza_proxy_1998to2013.csv"))

@@ -154,7 +154,8 @@ def test_a_value_that_is_never_used_may_be_empty(fit, for_index, for_escapes):
 @pytest.mark.parametrize("make", [ht.Hazard, ht.Digraph])
 def test_a_simulation_refuses_the_gaps_that_it_would_use(make):
     people = recruited()
-    escaped = people.index[people["infected"] == 0]
+    # If nobody who escaped had a value, Hazard would take it for a covariate of cases.
+    escaped = people.index[people["infected"] == 0][1:]
     people.loc[escaped, "adult"] = np.nan
     model = make(ht.read_study(people), infectivity="adult")
     with quietly():

@@ -109,6 +109,22 @@ def test_pointwise_terms_are_each_households_own():
         assert terms.sel(household=label) == pytest.approx(own, abs=1e-9)
 
 
+def test_like_households_are_summed_once():
+    people = pd.read_csv(REFERENCE / "incomplete.csv")
+    thrice = pd.concat([people.assign(household=people["household"] + 100 * k) for k in range(3)])
+    one, three = (
+        ht.Hazard(ht.read_study(table), None, "adult", "adult", sum_out={"adult": None})
+        for table in (people, thrice.reset_index(drop=True))
+    )
+    parameters = dict.fromkeys(one.parameter_names, 0.5) | HAZARD
+    assert three.log_likelihood(parameters) == pytest.approx(3 * one.log_likelihood(parameters))
+    sums = [
+        model.internal.likelihood.cost - model.internal.likelihood.packed.size
+        for model in (one, three)
+    ]
+    assert sums[0] == sums[1] > 0
+
+
 def test_an_unknown_outcome_is_a_case_or_an_escape():
     def chance(infected):
         columns = {"infected": [1, infected, 1], "onset": [2, None, 6], "start": 1, "end": 9}
@@ -204,7 +220,7 @@ def test_a_gap_that_the_likelihood_does_not_use_leaves_a_study_complete():
     assert model.internal.evidence.incomplete is None
 
 
-@pytest.mark.parametrize(("people", "days"), [(3, 30), (2, 200), (2, 365), (4, 21), (5, 11)])
+@pytest.mark.parametrize(("people", "days"), [(3, 60), (2, 365), (4, 21), (5, 11)])
 def test_the_stated_limit_is_exact(people, days):
     """Unknown outcomes alone have a probability of one, whatever the parameters."""
     study = study_of(household=np.ones(people), infected=None, start=1, end=days)

@@ -2,7 +2,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from support import HAZARD, study_of
+from support import HAZARD, REFERENCE, quietly, study_of
 
 import hhtrans as ht
 from hhtrans.report import plots
@@ -44,6 +44,33 @@ def test_the_epidemic_curve_counts_cases_by_week():
     onsets = ["2011-01-01", "2011-01-07", "2011-01-08", "2011-01-22"]
     ax = plots.epidemic_curve(study_of(household=1, infected=1, onset=onsets))
     assert [bar.get_height() for bar in ax.patches] == [2, 1, 0, 1]
+
+
+def test_the_epidemic_curve_spreads_an_undated_case_over_their_days():
+    bounds = {"onset_earliest": [None, 6, None], "onset_latest": [None, 9, None]}
+    study = study_of(household=1, infected=[1, 1, None], onset=[2, None, None], start=1, **bounds)
+    heights = [bar.get_height() for bar in plots.epidemic_curve(study).patches]
+    assert heights == [1, 0, 0.5, 0.5]
+
+
+def test_a_timeline_shows_possible_days_and_unknown_outcomes():
+    people = {"infected": [1, 1, None], "index_case": [1, 0, 0], "onset": [10, None, None]}
+    ax = plots.household_timelines(study_of(household=1, **people, end=17))
+    *_, unknown, bands = (
+        each.get_segments() for each in ax.collections if hasattr(each, "get_segments")
+    )
+    assert np.allclose(unknown, [[[0, 2], [7, 2]]])
+    assert np.allclose(bands, [[[0.7, 1], [7.3, 1]]])
+
+
+def test_a_fit_with_gaps():
+    with quietly():
+        fit = ht.Hazard(ht.read_study(REFERENCE / "incomplete.csv")).sample(1, 20, 1)
+    assert sum(bar.get_height() for bar in plots.serial_interval(fit).patches) == pytest.approx(1)
+    shown = plots.infection_by_day(fit, [6, 0]).collections[0].get_array()
+    assert np.allclose(shown.filled(0), fit.model.infection_by_day(fit).loc[[6, 0]])
+    with pytest.raises(ht.StudyError, match="no uncertain person 2"):
+        plots.infection_by_day(fit, [2])
 
 
 def test_a_forest_draws_each_interval_and_runs_an_open_one_to_the_edge():

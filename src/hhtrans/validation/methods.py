@@ -90,6 +90,8 @@ def compare_methods(
     if not 0 <= missed < 1:
         raise StudyError("missed must be at least 0 and below 1.")
     core = model.internal
+    if np.any(np.isnan(core.study.infected) | core.study.undated):
+        raise StudyError("The methods are compared on a study with every outcome and onset.")
     if not core.counted.all():
         raise StudyError("The methods are compared on a cohort, with no case before its start.")
     own = "overall" if isinstance(model, Hazard) else "overall, per exposure"

@@ -66,12 +66,14 @@ class Households(NamedTuple):
     """Household h is the people from ``members[h]`` to ``members[h + 1]``, and its `spells`.
 
     One that is not `summed` is taken at its completion in `held`. `curve` has p(t) from the day
-    `origin`, and ``curve_before[k]`` is the sum of its first k values.
+    `origin`, and ``curve_before[k]`` is the sum of its first k values. The likelihood counts a
+    household `repeats` times, which is zero if an earlier one stands for it.
     """
 
     members: Ints
     cell: Ints
     summed: Ints
+    repeats: Ints
     people: People
     rows: Rows
     spells: Spells

@@ -121,9 +121,15 @@ class IncompleteHouseholds:
         return data
 
     def likelihood(self, data: Incomplete) -> Likelihood:
-        """From a `record`."""
-        visited = np.where(data.households.summed, self.completions, 1)
-        steps = _STEPS * visited @ np.diff(data.households.members)
+        """From a `record`. Like households that are summed, and share a cell, are counted once."""
+        households = data.households
+        alike = np.where(households.summed, self._first_alike, np.arange(len(self.homes)))
+        _, first, count = np.unique(
+            households.cell * len(alike) + alike, return_index=True, return_counts=True
+        )
+        households.repeats[:] = np.bincount(first, count, len(alike))
+        visited = np.where(households.summed, self.completions, 1) * (households.repeats > 0)
+        steps = _STEPS * visited @ np.diff(households.members)
         return Likelihood(kernel.log_likelihood, data, float(steps))
 
     def sources(self) -> np.ndarray:
@@ -162,6 +168,7 @@ class IncompleteHouseholds:
             members=self._home_bounds(whole.study.household[members]),
             cell=np.zeros(len(self.homes), dtype=np.int64),
             summed=np.ones(len(self.homes), dtype=bool),
+            repeats=np.ones(len(self.homes), dtype=np.int64),
             people=people,
             rows=merged.rows,
             spells=self._spells(),
@@ -171,6 +178,23 @@ class IncompleteHouseholds:
             origin=whole.origin,
             first_lag=whole.lags[0],
         )
+
+    @cached_property
+    def _first_alike(self) -> np.ndarray:
+        """For each household, the first that has the same people, rows and spells."""
+        households = self._households
+        people, rows, spells = households.people, households.rows, households.spells
+        kinds = people.kinds[households.members]
+        tables = [
+            (households.members, np.column_stack([*people[:-1], np.diff(people.kinds)])),
+            (kinds, np.diff(rows.of_kind)),
+            (rows.of_kind[kinds], np.column_stack(rows[1:])),
+            (spells.of_home, np.column_stack(spells[1:])),
+        ]
+        parts = [map(np.ndarray.tobytes, np.split(table, bounds[1:-1])) for bounds, table in tables]
+        seen: dict[tuple[bytes, ...], int] = {}
+        keys = zip(*parts, strict=True)
+        return np.array([seen.setdefault(key, home) for home, key in enumerate(keys)])
 
     def _spells(self) -> Spells:
         whole, people = self.whole, np.setdiff1d(self.everyone, self.members)

@@ -19,6 +19,7 @@ def log_likelihood(theta: Reals, data: Incomplete, out: Reals) -> None:
     completion = Completion(households.held.onset.copy(), households.held.kind.copy())
     scene = Scene(households, rates, completion, new_sources(len(completion.onset)), 0.0)
     for home in range(len(households.cell)):
-        first = households.members[home]
+        first, repeats = households.members[home], households.repeats[home]
         last = households.members[home + 1] if households.summed[home] else first
-        out[households.cell[home]] += log_of(sum_over(home, first, last, scene))
+        if repeats:
+            out[households.cell[home]] += repeats * log_of(sum_over(home, first, last, scene))
