@@ -173,6 +173,7 @@ def test_the_test_of_fit_needs_a_complete_study():
         seasonal_model().goodness_of_fit(TRUTH)
 
 
+@pytest.mark.slow
 @needs("hong-kong-households")
 @pytest.mark.parametrize("seed", range(3))
 def test_hiding_half_of_hong_kongs_onsets_leaves_the_household_rate(seed):
@@ -186,6 +187,7 @@ def test_hiding_half_of_hong_kongs_onsets_leaves_the_household_rate(seed):
     assert abs(half["mean"] - whole["mean"]) < 0.75 * whole["sd"]
 
 
+@pytest.mark.slow
 def test_the_simulator_follows_the_likelihood_of_what_it_shows():
     """An index case's window, a contact's bounds, an unknown outcome and a missing covariate."""
     home = pd.DataFrame(

@@ -22,7 +22,7 @@ def recover(
 ) -> Replicates:
     """Simulate the model's own people again and again, and analyse each study.
 
-    Outcomes that are unknown in the model's study are hidden in each replicate.
+    What the model's study lacks is hidden in each replicate, as by ``keep_unknown=True``.
 
     Parameters
     ----------

@@ -23,10 +23,11 @@ from .. import priors as defaults
 from ..cautions import empty_levels, no_cases, unmarked_index
 from ..core import Core, Sampler, VaccineEffects
 from ..effects import Formulas
-from ..filling import SumOut, described
+from ..filling import SumOut
 from ..parameters import Fixed, Parameters, Priors
 from ..regression import Terms
 from . import interval, kernel
+from .description import in_words
 from .evidence import Evidence
 from .exposure import Exposure
 from .incomplete.sampler import advance
@@ -132,15 +133,10 @@ class HazardCore(Core):
 
     @cached_property
     def terms(self) -> list[Terms]:
-        (_, person, share, _), days, effects = (
-            self.variants.filled,
-            self.variants.days,
-            self.effects,
-        )
-        at_risk, sources = (
-            share * days.at_risk,
-            self.evidence.sources() & (self.study.infected == 1),
-        )
+        days, effects = self.variants.days, self.effects
+        _, person, share, _ = self.variants.filled
+        at_risk = share * days.at_risk
+        sources = self.evidence.sources() & (self.study.infected == 1)
         at_start = effects.susceptibility.counts(days.start >= days.protected, at_risk)
         at_end = effects.susceptibility.counts(days.end >= days.protected, at_risk)
         cases = effects.infectivity.counts(days.vaccinated_at_onset, share * sources[person])
@@ -154,10 +150,8 @@ class HazardCore(Core):
 
     def _possible_sources(self) -> np.ndarray:
         """The people with each pattern of infectivity."""
-        variants = self.variants
-        return self.effects.infectivity.counts(
-            variants.days.vaccinated_at_exit, variants.filled.share
-        )
+        vaccinated = self.variants.days.vaccinated_at_exit
+        return self.effects.infectivity.counts(vaccinated, self.variants.filled.share)
 
     # Fitting.
 
@@ -175,9 +169,8 @@ class HazardCore(Core):
         incomplete, study = self.evidence.incomplete, self.study
         if not incomplete:
             return super().ruled_out(theta)
-        by_person = self.evidence.likelihood(
-            cell=np.arange(len(study)), held_at=self._first_guess()
-        )
+        cell = np.arange(len(study))
+        by_person = self.evidence.likelihood(cell=cell, held_at=self._first_guess())
         ruled_out = by_person.terms(theta, len(study))[0] == -np.inf
         homes = np.intersect1d(study.household[ruled_out], incomplete.homes)
         return np.where(np.isin(study.household, homes), self.days.event, ruled_out)
@@ -271,39 +264,9 @@ class HazardCore(Core):
         ]
 
     def description(self) -> str:
-        first_lag, window = self.exposure.lags[0], self.exposure.window
-        community = "is constant" if self.community is None else "follows a given curve"
-        parts = [
-            f"a community hazard that {community}",
-            f"a Weibull serial interval over lags {first_lag} to {window} days (of which a "
-            f"posterior must put 80% within {window} days)",
-            *self.effects.described(),
-            *described(self._sum_out),
-            *self._described_unknowns(),
-        ]
-        return f"the transmission hazard model of Petrie et al. (2017), with {'; '.join(parts)}"
-
-    def _described_unknowns(self) -> list[str]:
-        uncertain, days = self.possible.uncertain, self.days
-        counts = {
-            "unknown onset": np.sum(uncertain & days.event),
-            "unknown outcome": np.sum(self.possible.may_escape),
-            "undated index case": np.sum(uncertain & days.given),
-        }
-        found = [f"{n:,} {what}{'' if n == 1 else 's'}" for what, n in counts.items() if n]
-        borrowed = set(self.variants.filled.columns) & set(
-            of_cases_alone(self.study, self._formulas)
-        )
-        parts = [
-            f"{name} following the cases' distribution where the outcome is unknown"
-            for name in sorted(borrowed - set(self._sum_out))
-        ]
-        if found:
-            parts.append(
-                f"allowance for {' and '.join(found)}, taking the lack of a day or an outcome "
-                "to say nothing about it"
-            )
-        return parts
+        of_cases = of_cases_alone(self.study, self._formulas)
+        borrowed = [name for name in of_cases if name in self.variants.filled.columns]
+        return in_words(self.exposure, self.possible, self.community, self._sum_out, borrowed)
 
 
 def _scaled_curve(community: Curve | None, days: Timeline) -> np.ndarray:

@@ -201,7 +201,7 @@ class Hazard(Model):
         that person's probability of infection.
 
         A posterior is averaged over 500 of its draws. A household with very many possibilities
-        is sampled, from a fixed seed, so its figures have a Monte Carlo error of about 0.01.
+        is sampled, from a fixed seed, so its figures have a Monte Carlo error of up to 0.02.
         """
         return attribution.infection_by_day(self.internal, fit)
 
