@@ -68,12 +68,12 @@ def fill(
     person, share = np.arange(len(study)), np.ones(len(study))
     if not sum_out and not others:
         return Filled(study, person, share, [])
-    # A person gets several rows below, so household_size must be counted first.
     dosed = timed and "vaccinated_on" in study.table
     people = study.people.reset_index(drop=True)
     if dosed:
         people[VACCINATED] = study.vaccinated
     whole = study.with_table(people, study.rows)
+    # A person gets several rows below, so household_size must be counted first.
     used = {str(column.name): column.array for column in map(whole.column, names)}
     people, columns = people.assign(**used), []
     gaps = [_gap(whole, name, within, used, dosed) for name, within in sum_out.items()]

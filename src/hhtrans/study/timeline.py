@@ -107,7 +107,7 @@ def timeline(
     onset, start, end, _, earliest, latest = written
     index, undated = study.index_case, (study.infected == 1) & np.isnan(onset)
     problems = _unbounded_index(study, undated & index) if incomplete else _gaps(study, undated)
-    onset = np.where(undated, latest, onset)
+    onset = np.where(undated, latest, onset)  # it is cut short at the end, once that is known
     if curve is None and "end" in study.table:
         given = (onset < start) | (index & (np.isnan(start) | undated))
         problems += study.faults(np.isnan(end) & ~given, "end", "give the last day of follow-up")

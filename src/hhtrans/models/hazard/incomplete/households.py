@@ -185,6 +185,7 @@ class IncompleteHouseholds:
         households = self._households
         people, rows, spells = households.people, households.rows, households.spells
         kinds = people.kinds[households.members]
+        # Each record's fields side by side, with sizes in place of positions in other records.
         tables = [
             (households.members, np.column_stack([*people[:-1], np.diff(people.kinds)])),
             (kinds, np.diff(rows.of_kind)),
