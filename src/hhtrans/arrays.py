@@ -30,6 +30,11 @@ def stacked[T: tuple](parts: Sequence[T]) -> T:
     return type(parts[0])(*map(np.concatenate, zip(*parts, strict=True)))
 
 
+def running_totals(values: np.ndarray) -> np.ndarray:
+    """The sum of the first k values, for each k from 0. Of sizes, these are the groups' bounds."""
+    return np.concatenate([[0], np.cumsum(values)])
+
+
 def spread(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each i repeated counts[i] times, and 0, 1, ... within each repeat."""
     owner = np.repeat(np.arange(len(counts)), counts)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..arrays import spread
+from ..arrays import running_totals, spread
 from ..errors import Problem, StudyError, not_found
 from .cells.column import Reading
 from .days import as_days, day_numbers
@@ -89,7 +89,7 @@ class LineList:
         """The people of each household."""
 
         def make() -> Members:
-            bounds = np.concatenate([[0], np.cumsum(np.bincount(self.household))])
+            bounds = running_totals(np.bincount(self.household))
             return Members(np.argsort(self.household, kind="stable"), bounds)
 
         return self.remember("members", make)
@@ -99,12 +99,16 @@ class LineList:
         """The number of rows in each person's household."""
         return np.bincount(self.household)[self.household]
 
+    def people_of(self, households: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each member of these households: their household's place among those, and who."""
+        order, bounds = self.members
+        home, place = spread(np.diff(bounds)[households])
+        return home, order[bounds[households][home] + place]
+
     def housemates(self, people: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Every pair of one of these people and another member of their household."""
-        order, bounds = self.members
-        owner, place = spread(np.diff(bounds)[self.household[people]])
+        owner, second = self.people_of(self.household[people])
         first = people[owner]
-        second = order[bounds[self.household[first]] + place]
         return first[first != second], second[first != second]
 
     @property

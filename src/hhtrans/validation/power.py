@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from ..arrays import spread
 from ..errors import choose, whole_number
 from ..inference.seeds import fresh
 from ..models.base import Model
@@ -86,8 +85,7 @@ def power(
 
 def _resized(study: LineList, count: int, rng: np.random.Generator) -> LineList:
     """Whole copies of the design, and a random part of one more."""
-    order, bounds = study.members
     homes = np.resize(rng.permutation(study.n_households), count)
-    home, member = spread(np.diff(bounds)[homes])
-    people = study.people.iloc[order[bounds[homes][home] + member]].assign(household=home + 1)
+    home, who = study.people_of(homes)
+    people = study.people.iloc[who].assign(household=home + 1)
     return study.with_table(people.reset_index(drop=True))

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...arrays import running_totals
 from ...inference.compiling import step
 from ...inference.records import Ints, Reals
 from ...study.line_list import LineList
@@ -57,7 +58,7 @@ class Roster(NamedTuple):
             position=position,
             bounds=bounds,
             status=status.astype(np.int64)[order],
-            options=np.concatenate([[0], np.cumsum(np.bincount(owner))]),
+            options=running_totals(np.bincount(owner)),
             types=types[rows].astype(np.int64),
             shares=np.ones(len(rows)) if shares is None else shares[rows],
             level=np.zeros(study.n_households, dtype=np.int64) if level is None else level,

@@ -169,6 +169,8 @@ class HazardCore(Core):
         incomplete, study = self.evidence.incomplete, self.study
         if not incomplete:
             return super().ruled_out(theta)
+        if self.constrained_likelihood(theta) != -np.inf:
+            return np.zeros(len(study), dtype=bool)
         cell = np.arange(len(study))
         by_person = self.evidence.likelihood(cell=cell, held_at=self._first_guess())
         ruled_out = by_person.terms(theta, len(study))[0] == -np.inf

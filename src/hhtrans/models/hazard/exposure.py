@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...arrays import stacked
+from ...arrays import running_totals, stacked
 from ...study.line_list import LineList
 from ...study.timeline import NEVER, Timeline
 from ..effects import Effects
@@ -97,7 +97,7 @@ class Exposure:
     @cached_property
     def community_spells(self) -> CommunitySpells:
         """Up to two for each person: before their vaccination took effect, and after."""
-        days, summed = self.days, np.concatenate([[0], np.cumsum(self.curve)])
+        days, summed = self.days, running_totals(self.curve)
         parts = []
         spans = days.by_vaccination(days.start, days.last_escape)
         for vaccinated, (first, last) in enumerate(spans):

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...arrays import running_totals
 from ...formulas.design import formula_columns
 from ...formulas.evaluation import memory
 from ...study.covariates import VACCINATED
@@ -56,7 +57,7 @@ class Variants:
     @cached_property
     def bounds(self) -> np.ndarray:
         """Person i has the rows from ``bounds[i]`` to ``bounds[i + 1]``."""
-        return np.concatenate([[0], np.cumsum(np.bincount(self.filled.person))])
+        return running_totals(np.bincount(self.filled.person))
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         """A row for each person, by the rows' probabilities."""

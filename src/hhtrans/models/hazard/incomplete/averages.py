@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....arrays import running_totals
 from ....inference.compiling import jit, step
 from ....inference.records import Ints, Reals
 from ....study import limits
@@ -53,7 +54,7 @@ def averages(homes: IncompleteHouseholds, complete: Statistics, thetas: np.ndarr
     summed = homes.completions <= min(limits.COMPLETIONS, _MOST_VISITS / len(distinct))
     data = homes.record(complete, summed, distinct[0])
     people, rng = data.households.people, np.random.default_rng(0)
-    first = np.concatenate([[0], np.cumsum(people.latest - people.earliest + 1)])
+    first = running_totals(people.latest - people.earliest + 1)
     found = Averages(first, np.zeros(first[-1]), np.zeros(len(people.start)))
     for theta, count in zip(distinct, counts, strict=True):
         _add(theta, data, True, count / len(thetas), found)

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ....arrays import distinct, spread, tally
+from ....arrays import distinct, running_totals, spread, tally
 from ....errors import StudyError, listed
 from ....inference.likelihood import Likelihood
 from ....inference.records import pack, unpack
@@ -56,9 +56,8 @@ class IncompleteHouseholds:
     @cached_property
     def everyone(self) -> np.ndarray:
         """Their people, a household at a time."""
-        order, bounds = self.whole.study.members
-        home, place = spread(np.diff(bounds)[self.homes])
-        return order[bounds[self.homes][home] + place]
+        _, people = self.whole.study.people_of(self.homes)
+        return people
 
     @cached_property
     def members(self) -> np.ndarray:
@@ -162,7 +161,7 @@ class IncompleteHouseholds:
             earliest=possible.earliest[members],
             latest=possible.latest[members],
             may_escape=possible.may_escape[members],
-            kinds=_bounds(merged.kind_count),
+            kinds=running_totals(merged.kind_count),
         )
         return Households(
             members=self._home_bounds(whole.study.household[members]),
@@ -174,7 +173,7 @@ class IncompleteHouseholds:
             spells=self._spells(),
             held=Completion(whole.days.onset[members], people.kinds[:-1]),
             curve=whole.curve,
-            curve_before=_bounds(whole.curve),
+            curve_before=running_totals(whole.curve),
             origin=whole.origin,
             first_lag=whole.lags[0],
         )
@@ -213,20 +212,13 @@ class IncompleteHouseholds:
         return np.append(np.searchsorted(household, self.homes), len(household))
 
 
-def _bounds(sizes: np.ndarray) -> np.ndarray:
-    return np.concatenate([[0], np.cumsum(sizes)])
-
-
 def _merged(people: np.ndarray, possible: PossibleDays, variants: Variants) -> _Merged:
     """These people's variants, joined wherever the likelihood could not tell them apart."""
     place, offset = spread(np.diff(variants.bounds)[people])
     person, effects, days = people[place], variants.effects, variants.days
     row = variants.bounds[person] + offset
-    earliest, latest, protected = (
-        possible.earliest[person],
-        possible.latest[person],
-        days.protected[row],
-    )
+    earliest, latest = possible.earliest[person], possible.latest[person]
+    protected = days.protected[row]
     at_risk, could_infect = days.at_risk[row], latest < NEVER
 
     first, last = days.start[row], days.last_at_risk[row]
@@ -241,7 +233,7 @@ def _merged(people: np.ndarray, possible: PossibleDays, variants: Variants) -> _
     table, share = tally(place, *spreading, kind_changes, *risk, changes, weights=share)
     kinds, kind = distinct(table[:, :4])
     rows = Rows(
-        of_kind=_bounds(np.bincount(kind)),
+        of_kind=running_totals(np.bincount(kind)),
         share=share,
         infectivity=table[:, 1:3],
         susceptibility=table[:, 4:6],
