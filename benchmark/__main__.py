@@ -211,7 +211,11 @@ def main() -> int:
     targets = {
         "Klick's pH1N1: effective draws a CPU second": (1000 / klick, "at least", 10_000),
         "Hong Kong households: effective draws a CPU second": (hong_kong(), "at least", 3700),
-        "The same, with half of the onsets hidden": (hong_kong_undated(), "at least", 1000),
+        "Hong Kong, half undated: effective draws a CPU second": (
+            hong_kong_undated(),
+            "at least",
+            1000,
+        ),
         "A hazard evaluation, at ten times the days: ratio": (longer_follow_up(), "at most", 1.5),
         "A million people, read and maximised: seconds": (seconds, "at most", 60),
         "A million people, read and maximised: GB": (gigabytes, "at most", 2),
