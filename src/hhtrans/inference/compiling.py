@@ -4,20 +4,20 @@ The architecture page says which decorator to use. A model's likelihood has `lik
 """
 
 import functools
+import gc
 import hashlib
 import linecache
 import logging
 import os
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numba
 from numba import types
 from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
-from numba.extending import register_jitable
 
-from . import records
+from . import linking, records
 from .interrupts import interruptible
 
 
@@ -48,8 +48,18 @@ _notice = _Notice()
 
 
 def jit[F: Callable[..., Any]](function: F) -> F:
-    """Decorate a function to be compiled for the types that it is called with."""
-    return _dispatcher(function, no_cfunc_wrapper=True)
+    """Decorate a function to be compiled for the types that Python calls it with.
+
+    To other compiled code it is a `routine`.
+    """
+    dispatcher = _dispatcher(function, no_cfunc_wrapper=True)
+
+    @functools.wraps(function)
+    def either(*arguments: Any) -> Any:
+        return dispatcher(*arguments)
+
+    linking.link(either, function, inline=False)
+    return cast(F, either)
 
 
 def step[F: Callable[..., Any]](function: F, *, any_order: bool = False) -> F:
@@ -61,21 +71,19 @@ def step[F: Callable[..., Any]](function: F, *, any_order: bool = False) -> F:
 
     With `any_order` its sums may be rearranged, so that the processor can add many terms at once.
     """
-    fastmath = {"reassoc"} if any_order else False
-    return _jitable(function, forceinline=True, _nrt=False, fastmath=fastmath)
+    _mark(function)
+    linking.link(function, function, inline=True, any_order=any_order)
+    return function
 
 
 def routine[F: Callable[..., Any]](function: F) -> F:
     """Decorate a large part of a compiled function, or one that makes arrays.
 
-    Its callers share one copy. Having no way in from Python, it compiles sooner than with `jit`.
+    Its callers share one copy.
     """
-    return _jitable(function, _nrt=True)
-
-
-def _jitable(function: Any, **options: Any) -> Any:
     _mark(function)
-    return register_jitable(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    linking.link(function, function, inline=False)
+    return function
 
 
 class Compiled:
@@ -107,10 +115,12 @@ class Compiled:
 
     @functools.cached_property
     def _loaded(self) -> Any:
-        dispatcher = _dispatcher(self._function, self._cache)
+        signature = tuple(map(records.numba_type, records.annotations(self._function).values()))
+        # One that takes a function is never an argument itself, and so needs no way in from C.
+        takes_one = any(isinstance(kind, types.FunctionType) for kind in signature)
+        dispatcher = _dispatcher(self._function, self._cache, no_cfunc_wrapper=takes_one)
         if dispatcher is not self._function:
-            hints = records.annotations(self._function).values()
-            dispatcher.compile(tuple(map(records.numba_type, hints)))
+            dispatcher.compile(signature)
             dispatcher.disable_compile()
         return dispatcher
 
@@ -131,7 +141,13 @@ def _dispatcher(function: Any, cache: bool = True, **options: Any) -> Any:
 
     def announced(signature: Any) -> Any:
         with global_compiler_lock, event.install_listener("numba:compile", _notice):
-            return compile_now(signature)
+            collecting = gc.isenabled()
+            gc.disable()  # numba makes millions of objects, and frees next to none of them
+            try:
+                return compile_now(signature)
+            finally:
+                if collecting:
+                    gc.enable()
 
     def compile_aside(signature: Any) -> Any:
         # In the main thread, Ctrl-C would wait for LLVM, or be lost in one of its callbacks.
@@ -150,7 +166,7 @@ def _mark(function: Any) -> str:
     functions, numbers and records that it takes from other files.
     """
     parts = [function.__name__]
-    for file in (function.__code__.co_filename, __file__, records.__file__):
+    for file in (function.__code__.co_filename, __file__, linking.__file__, records.__file__):
         parts += linecache.getlines(file)
     for name, value in sorted(function.__globals__.items()):
         if isinstance(value, int | float):

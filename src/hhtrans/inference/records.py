@@ -16,7 +16,7 @@ from typing import Annotated, Any, cast
 import numpy as np
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, overload
+from numba.extending import lower_builtin, type_callable
 
 Ints = Annotated[np.ndarray, types.int64[::1]]
 Reals = Annotated[np.ndarray, types.float64[::1]]
@@ -118,43 +118,35 @@ def unpack[R](packed: Packed, kind: type[R]) -> R:
     return read(kind)
 
 
-@overload(unpack)
-def _compiled_unpack(packed: Any, kind: Any) -> Any:
-    def implementation(packed: Any, kind: Any) -> Any:
-        return _views(packed, kind)  # type: ignore[call-arg]  # numba supplies the first
-
-    return implementation
+@type_callable(unpack)
+def _type_of_unpack(_: Any) -> Any:
+    return lambda packed, kind: numba_type(kind.instance_class)
 
 
-@intrinsic
-def _views(_: Any, packed: Any, kind: Any) -> Any:
+@lower_builtin(unpack, types.Array, types.NamedTupleClass)
+def _compiled_unpack(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     """`unpack` in LLVM's terms. It reads the header in the same order."""
-    record = numba_type(kind.instance_class)
+    words = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    header = (builder.load(cgutils.gep(builder, words, k)) for k in itertools.count())
+    word_size = context.get_constant(types.intp, 8)
 
-    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        words = context.make_array(packed)(context, builder, arguments[0]).data
-        header = (builder.load(cgutils.gep(builder, words, k)) for k in itertools.count())
-        word_size = context.get_constant(types.intp, 8)
+    def read(field: Any) -> Any:
+        if isinstance(field, types.BaseNamedTuple):
+            inner = [read(each) for each in cast(Iterable, field)]
+            return context.make_tuple(builder, field, inner)
+        start = builder.gep(words, [next(header)])
+        if field == types.boolean:
+            return cgutils.is_not_null(builder, builder.load(start))
+        element = getattr(field, "dtype", field)
+        start = builder.bitcast(start, context.get_data_type(element).as_pointer())
+        if not isinstance(field, types.Array):
+            return builder.load(start)
+        shape = list(itertools.islice(header, field.ndim))
+        strides = [builder.mul(size, word_size) for size in shape[1:]] + [word_size]
+        array = context.make_array(field)(context, builder)
+        context.populate_array(
+            array, data=start, shape=shape, strides=strides, itemsize=word_size, meminfo=None
+        )
+        return array._getvalue()  # noqa: SLF001 (numba's way to finish a structure)
 
-        def read(field: Any) -> Any:
-            if isinstance(field, types.BaseNamedTuple):
-                inner = [read(each) for each in cast(Iterable, field)]
-                return context.make_tuple(builder, field, inner)
-            start = builder.gep(words, [next(header)])
-            if field == types.boolean:
-                return cgutils.is_not_null(builder, builder.load(start))
-            element = getattr(field, "dtype", field)
-            start = builder.bitcast(start, context.get_data_type(element).as_pointer())
-            if not isinstance(field, types.Array):
-                return builder.load(start)
-            shape = list(itertools.islice(header, field.ndim))
-            strides = [builder.mul(size, word_size) for size in shape[1:]] + [word_size]
-            array = context.make_array(field)(context, builder)
-            context.populate_array(
-                array, data=start, shape=shape, strides=strides, itemsize=word_size, meminfo=None
-            )
-            return array._getvalue()  # noqa: SLF001 (numba's way to finish a structure)
-
-        return read(record)
-
-    return record(packed, kind), generate
+    return read(signature.return_type)

@@ -1,0 +1,60 @@
+"""Parts of compiled functions, which LLVM optimises only once they are linked into the whole.
+
+numba would optimise each part and make its machine code, and then do both again within every
+caller, all the way up. It would also compile a part afresh for each kind of caller, and for each
+constant that it is given. That is most of a first fit's wait, and only the last copy is ever run.
+"""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from numba import types
+from numba.core import compiler, cpu, registry
+from numba.core.codegen import JITCodeLibrary
+from numba.extending import lower_builtin, type_callable
+
+
+class _Unoptimised(JITCodeLibrary):
+    """Code that is only for linking into other code, along with the other code that it `needs`."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.needs: list[Any] = []
+
+    def add_linking_library(self, library: Any) -> None:
+        if library not in self.needs:
+            self.needs.append(library)
+
+    def finalize(self) -> None:
+        self._finalized = True
+
+    def _optimize_functions(self, module: Any) -> None:
+        pass
+
+
+def link(name: Any, function: Callable[..., Any], *, inline: bool, any_order: bool = False) -> None:
+    """Let compiled code call `function` as `name`. `compiling.step` explains the options."""
+
+    @functools.cache
+    def compiled(arguments: tuple[Any, ...]) -> Any:
+        flags, target = compiler.Flags(), registry.cpu_target
+        flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+        flags.error_model, flags.nrt, flags.forceinline = "numpy", not inline, inline
+        flags.fastmath = cpu.FastMathOptions({"reassoc"} if any_order else False)
+        contexts = target.typing_context, target.target_context
+        library = _Unoptimised(target.target_context.codegen(), function.__name__)
+        return compiler.compile_extra(*contexts, function, arguments, None, flags, {}, library)
+
+    def signature(*arguments: Any, **named: Any) -> Any:
+        given = inspect.signature(function).bind(*arguments, **named).args
+        return compiled(tuple(map(types.unliteral, given))).signature
+
+    def call(context: Any, builder: Any, called: Any, arguments: Any) -> Any:
+        part = compiled(called.args)
+        context.add_linking_libs([part.library, *part.library.needs])
+        return context.call_internal(builder, part.fndesc, called, arguments)
+
+    type_callable(name)(lambda _: functools.wraps(function)(signature))
+    lower_builtin(name, types.VarArg(types.Any))(call)
