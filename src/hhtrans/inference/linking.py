@@ -30,9 +30,6 @@ class _Unoptimised(JITCodeLibrary):
     def finalize(self) -> None:
         self._finalized = True
 
-    def _optimize_functions(self, module: Any) -> None:
-        pass
-
 
 def link(name: Any, function: Callable[..., Any], *, inline: bool, any_order: bool = False) -> None:
     """Let compiled code call `function` as `name`. `compiling.step` explains the options."""
