@@ -17,7 +17,7 @@ from numba import types
 from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
 
-from . import linking, records
+from . import linking, progress, records
 from .interrupts import interruptible
 
 
@@ -153,7 +153,8 @@ def _dispatcher(function: Any, cache: bool = True, **options: Any) -> Any:
         # In the main thread, Ctrl-C would wait for LLVM, or be lost in one of its callbacks.
         if global_compiler_lock.is_locked():  # by this thread, for a function that calls this one
             return compile_now(signature)
-        return interruptible(lambda _: announced(signature))
+        with progress.paused():
+            return interruptible(lambda _: announced(signature))
 
     dispatcher.compile = compile_aside
     return dispatcher

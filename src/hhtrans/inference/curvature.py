@@ -17,21 +17,22 @@ _STEP_OF_HEIGHTS, _STEP_OF_SLOPES = 5e-4, 1e-4
 
 
 class Surface(NamedTuple):
-    """A log density, whose kernel is a gradient if it is `sloped`, and room for two vectors."""
+    """A log density, and room for a point."""
 
     target: Target
-    sloped: bool
     held: int
     nearby: Reals
-    slopes: Reals
 
 
 @routine
-def height_at(z: Reals, kernel: KernelCall, surface: Surface) -> float:
-    """The log density. A gradient also leaves its slopes in ``surface.slopes``."""
-    if surface.sloped:
-        return log_density_and_slopes(z, kernel, surface.target, surface.slopes)
-    return log_density(z, kernel, surface.target)
+def height_at(z: Reals, kernel: KernelCall, surface: Surface, gradient: Reals | None) -> float:
+    """The log density. Given room for the `gradient`, the kernel must be one that fills it in.
+
+    numba compiles only the branch that a search takes, since `None` has a type of its own.
+    """
+    if gradient is None:
+        return log_density(z, kernel, surface.target)
+    return log_density_and_slopes(z, kernel, surface.target, gradient)
 
 
 @step
@@ -40,15 +41,15 @@ def _from_heights(
 ) -> bool:
     """This takes about as many evaluations as the square of the number of coordinates."""
     nearby, size = surface.nearby, _STEP_OF_HEIGHTS
-    total = height = height_at(z, kernel, surface)
+    total = height = height_at(z, kernel, surface, None)
     for i in range(len(z)):
         for j in range(i, -1, -1):
             if i == surface.held or j == surface.held:
                 continue
             nearby[i], nearby[j] = z[i] + size, z[j] + size
-            up = height_at(nearby, kernel, surface)
+            up = height_at(nearby, kernel, surface, None)
             nearby[i], nearby[j] = z[i] - size, z[j] - size
-            down = height_at(nearby, kernel, surface)
+            down = height_at(nearby, kernel, surface, None)
             nearby[i], nearby[j] = z[i], z[j]
             bend = (2 * height - up - down) / size**2
             total += bend
@@ -62,21 +63,26 @@ def _from_heights(
 
 @step
 def _from_slopes(
-    z: Reals, kernel: KernelCall, surface: Surface, slopes: Reals, information: RealTable
+    z: Reals,
+    kernel: KernelCall,
+    surface: Surface,
+    gradient: Reals,
+    slopes: Reals,
+    information: RealTable,
 ) -> bool:
     """This takes two gradients for each coordinate."""
-    nearby, size, total = surface.nearby, _STEP_OF_SLOPES, height_at(z, kernel, surface)
+    nearby, size, total = surface.nearby, _STEP_OF_SLOPES, height_at(z, kernel, surface, gradient)
     for i in range(len(z)):
-        slopes[i] = 0.0 if i == surface.held else surface.slopes[i]
+        slopes[i] = 0.0 if i == surface.held else gradient[i]
     for i in range(len(z)):
         if i == surface.held:
             continue
         for side in (-1, 1):
             nearby[i] = z[i] + side * size
-            total += height_at(nearby, kernel, surface)
+            total += height_at(nearby, kernel, surface, gradient)
             for j in range(len(z)):
                 if j != surface.held:
-                    half = side * surface.slopes[j] / (4 * size)
+                    half = side * gradient[j] / (4 * size)
                     information[i, j] -= half
                     information[j, i] -= half
                     total += half
@@ -86,13 +92,18 @@ def _from_slopes(
 
 @routine
 def differentiate(
-    z: Reals, kernel: KernelCall, surface: Surface, slopes: Reals, information: RealTable
+    z: Reals,
+    kernel: KernelCall,
+    surface: Surface,
+    gradient: Reals | None,
+    slopes: Reals,
+    information: RealTable,
 ) -> bool:
     """Fill in `slopes` and `information`."""
     for i in range(len(z)):
         surface.nearby[i], slopes[i] = z[i], 0.0
         for j in range(len(z)):
             information[i, j] = i == j == surface.held
-    if surface.sloped:
-        return _from_slopes(z, kernel, surface, slopes, information)
-    return _from_heights(z, kernel, surface, slopes, information)
+    if gradient is None:
+        return _from_heights(z, kernel, surface, slopes, information)
+    return _from_slopes(z, kernel, surface, gradient, slopes, information)

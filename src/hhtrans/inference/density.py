@@ -164,6 +164,7 @@ def log_density(z: Reals, kernel: KernelCall, target: Target) -> float:
     """The log prior plus the log-likelihood. After Ctrl-C it is −∞, so every loop soon ends."""
     if target.stop[0]:
         return -np.inf
+    target.stop[1] += 1
     move_to(z, target.space, target.point)
     out = target.out
     out[0] = log_prior(z, target.space.priors)
@@ -176,6 +177,7 @@ def log_density_and_slopes(z: Reals, gradient: KernelCall, target: Target, slope
     """The same, from a gradient kernel. The `slopes` in z mean nothing if the density is zero."""
     if target.stop[0]:
         return -np.inf
+    target.stop[1] += 1
     move_to(z, target.space, target.point)
     out, by_coordinate, (free, priors, mixing, _) = target.out, target.by_coordinate, target.space
     out[0] = 0.0

@@ -9,6 +9,7 @@ A *gradient* is a second kernel, for a record that sends every term to cell 0. I
 ``out[0]`` likewise, and puts its slope in each element of theta in ``out[1:]``, which comes zeroed.
 """
 
+import copy
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -93,6 +94,12 @@ class Likelihood:
         """
         return self.gradient if self.gradient and size > _BREAK_EVEN * self.gradient.cost else None
 
+    def without_gradient(self) -> "Likelihood":
+        """The same likelihood, for a fit that should not wait for its gradient to compile."""
+        plain = copy.copy(self)
+        plain.gradient = None
+        return plain
+
     def terms(self, thetas: np.ndarray, cells: int) -> np.ndarray:
         """The log-likelihood in each cell (columns) at each parameter vector (rows)."""
         thetas = np.array(thetas, dtype=float, order="C", ndmin=2)
@@ -113,3 +120,4 @@ def _evaluate(
         if stop[0]:
             return
         kernel(thetas[i], data, out[i])
+        stop[1] += 1

@@ -17,17 +17,12 @@ from numba.extending import lower_builtin, type_callable
 
 
 class _Unoptimised(JITCodeLibrary):
-    """Code that is only for linking into other code, along with the other code that it `needs`."""
+    """Code that can be linked into other code, but cannot be run by itself."""
 
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self.needs: list[Any] = []
+    def _optimize_final_module(self) -> None:
+        pass
 
-    def add_linking_library(self, library: Any) -> None:
-        if library not in self.needs:
-            self.needs.append(library)
-
-    def finalize(self) -> None:
+    def _finalize_final_module(self) -> None:
         self._finalized = True
 
 
@@ -50,7 +45,7 @@ def link(name: Any, function: Callable[..., Any], *, inline: bool, any_order: bo
 
     def call(context: Any, builder: Any, called: Any, arguments: Any) -> Any:
         part = compiled(called.args)
-        context.add_linking_libs([part.library, *part.library.needs])
+        context.add_linking_libs([part.library])
         return context.call_internal(builder, part.fndesc, called, arguments)
 
     type_callable(name)(lambda _: functools.wraps(function)(signature))

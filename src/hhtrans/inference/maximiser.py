@@ -8,6 +8,7 @@ import pandas as pd
 from .likelihood import Likelihood
 from .newton import find_mode
 from .profile import Z95, Profiles
+from .progress import working
 from .region import Region
 from .result import INTERVAL, Derived, Estimates, Result
 from .space import Space
@@ -27,7 +28,8 @@ class Maximum(Result):
 
     def __init__(self, likelihood: Likelihood, space: Space) -> None:
         self.likelihood, self.space = likelihood, space
-        peak = find_mode(likelihood, space)
+        with working("Maximising"):
+            peak = find_mode(likelihood, space)
         self.z, self.height, self.settled = peak.z, peak.height, peak.settled
         self.theta = space.theta(self.z)
         information = peak.information
@@ -40,6 +42,7 @@ class Maximum(Result):
         self._profiles = Profiles(likelihood, space, peak, self.covariance)
 
     @cached_property
+    @working("Profiling")
     def open(self) -> np.ndarray:
         """Whether the likelihood stays at its maximum towards each lower and upper bound."""
         flat = np.zeros((len(self.z), 2), dtype=bool)
@@ -68,6 +71,7 @@ class Maximum(Result):
     def summary(self) -> pd.DataFrame:
         return pd.DataFrame(np.column_stack(self._estimates), self.space.names, [*INTERVAL, "se"])
 
+    @working("Profiling")
     def derive(self, function: Derived) -> Estimates:
         """By the delta method.
 
@@ -134,6 +138,7 @@ class Maximum(Result):
         return f"{wald}; for {weak} we report profile-likelihood intervals."
 
     @cached_property
+    @working("Profiling")
     def _estimates(self) -> Estimates:
         """Of the free parameters. One that is its own coordinate has that coordinate's."""
         space = self.space

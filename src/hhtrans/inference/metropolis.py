@@ -16,7 +16,7 @@ from .interrupts import Stop
 from .likelihood import KernelCall
 from .records import Packed, Reals, RealTable
 
-_FREEDOM = 5.0  # of the t proposal, whose tails must outweigh the target's
+_FREEDOM = 5  # of the t proposal, whose tails must outweigh the target's
 _WIDE_SHARE, _WIDER = 0.1, 2.5  # some proposals are wider, for tails that the warm-up missed
 _WALK_ALL_SHARE = 0.6
 _REDRAW_EVERY = 4  # sweeps. Theta mixes more slowly than unseen data, and its sweep costs less.
@@ -36,7 +36,10 @@ def _scatter(
 
 @step
 def _propose_afresh(normal: Normal, rng: np.random.Generator, noise: Reals, out: Reals) -> None:
-    size = math.sqrt(_FREEDOM / rng.chisquare(_FREEDOM))
+    chi_square = 0.0
+    for _ in range(_FREEDOM):  # numba takes most of a second to compile its own
+        chi_square += rng.standard_normal() ** 2
+    size = math.sqrt(_FREEDOM / chi_square)
     if rng.random() < _WIDE_SHARE:
         size *= _WIDER
     _scatter(normal.centre, size, normal.root, rng, noise, out)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import StudyError
-from .compiling import Compiled, step
+from .compiling import jit, step
 from .curvature import Surface, differentiate, height_at
 from .density import new_target
 from .interrupts import Stop, interruptible
@@ -39,11 +39,11 @@ def climb(likelihood: Likelihood, space: Space, start: np.ndarray, held: int = N
     """The peak that lies uphill from `start`, with any `held` coordinate left as it is."""
     z, information = start.copy(), np.zeros((len(start), len(start)))
     gradient = likelihood.gradient_for(len(z))
-    kernel, sloped = (gradient.kernel, True) if gradient else (likelihood.kernel, False)
-    evaluations = _USUAL_ITERATIONS * (len(z) + 1) * (4 if sloped else len(z) + 1)
+    kernel, room = (gradient.kernel, np.zeros(len(z))) if gradient else (likelihood.kernel, None)
+    evaluations = _USUAL_ITERATIONS * (len(z) + 1) * (4 if gradient else len(z) + 1)
+    model = kernel.call.address, room, likelihood.packed, space.packed
     height, promise = interruptible(
-        partial(_climb, kernel.call, sloped, likelihood.packed, space.packed, held, z, information),
-        evaluations * (likelihood.cost + len(z)),
+        partial(_climb, *model, held, z, information), evaluations * (likelihood.cost + len(z))
     )
     return Peak(z, height, information, promise)
 
@@ -83,13 +83,19 @@ def _choose_move(
 
 @step
 def _take_move(
-    z: Reals, height: float, move: Reals, tries: int, kernel: KernelCall, surface: Surface
+    z: Reals,
+    height: float,
+    move: Reals,
+    tries: int,
+    kernel: KernelCall,
+    surface: Surface,
+    gradient: Reals | None,
 ) -> float:
     """Halve the move until it gains, and take it if it does. Returns the height at z."""
     for halving in range(tries):
         for i in range(len(z)):
             surface.nearby[i] = z[i] + move[i] / 2**halving
-        trial = height_at(surface.nearby, kernel, surface)
+        trial = height_at(surface.nearby, kernel, surface, gradient)
         if trial > height:
             for i in range(len(z)):
                 z[i] = surface.nearby[i]
@@ -97,10 +103,10 @@ def _take_move(
     return height
 
 
-@Compiled
+@jit
 def _climb(
     kernel: KernelCall,
-    sloped: bool,
+    gradient: Reals | None,
     data: Packed,
     space: Packed,
     held: int,
@@ -109,17 +115,17 @@ def _climb(
     stop: Stop,
 ) -> tuple[float, float]:
     """Move z to the peak, and fill in `information`. Returns the height and the promise."""
-    surface = Surface(new_target(data, space, stop), sloped, held, z.copy(), np.zeros(len(z)))
+    surface = Surface(new_target(data, space, stop), held, z.copy())
     slopes, move = np.zeros(len(z)), np.zeros(len(z))
-    height, promise = height_at(z, kernel, surface), 0.0
+    height, promise = height_at(z, kernel, surface, gradient), 0.0
     for _ in range(_MOST_ITERATIONS):
-        if not differentiate(z, kernel, surface, slopes, information):
+        if not differentiate(z, kernel, surface, gradient, slopes, information):
             information[0, 0] = np.nan
             return height, np.inf
         curvatures, axes = np.linalg.eigh(information)
         promise = _choose_move(slopes, held, curvatures, axes, move)
         before, last = height, promise < _NO_GAIN
-        height = _take_move(z, height, move, 1 if last else _HALVINGS, kernel, surface)
+        height = _take_move(z, height, move, 1 if last else _HALVINGS, kernel, surface, gradient)
         if last or height - before < _NO_GAIN:
             break
     return height, promise

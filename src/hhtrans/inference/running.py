@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import joblib
 import numpy as np
-from tqdm import tqdm
 
 from .interrupts import Stop, in_threads
+from .progress import counted
 
 # From a chain's number and a count to that many more of its draws.
 type Extend = Callable[[int, int, Stop], np.ndarray]
@@ -49,7 +49,8 @@ class Run:
         cores = 1 if self.chains == 1 else min(self.cores or joblib.cpu_count(), self.chains)
         sizes = [min(_PIECE, count - done) for done in range(0, count, _PIECE)]
         pieces = []
-        for size in tqdm(sizes, label, leave=False, delay=2) if self.progress else sizes:
-            tasks = [partial(extend, chain, size) for chain in range(self.chains)]
-            pieces.append(np.stack(in_threads(tasks, cores)))
+        with counted(sizes, label if self.progress else None, len(sizes)) as each:
+            for size in each:
+                tasks = [partial(extend, chain, size) for chain in range(self.chains)]
+                pieces.append(np.stack(in_threads(tasks, cores)))
         return np.concatenate(pieces, axis=1)

@@ -10,12 +10,16 @@ from .compiling import Compiled
 from .interrupts import Stop
 from .likelihood import Likelihood
 from .newton import find_mode
+from .progress import working
 from .running import Draws, Run
 from .space import Space
 from .warm_up import warm_up
 
 _METROPOLIS = "a Metropolis–Hastings sampler that adapted during its warm-up"
 _HAMILTONIAN = "a Hamiltonian Monte Carlo sampler that adapted during its warm-up"
+# With so few parameters and so slight a cost, Metropolis sweeps take a fraction of a second. A
+# gradient could save half of that, and takes five seconds to compile.
+_FEW, _SLIGHT = 6, 3000
 
 
 class Unseen(NamedTuple):
@@ -27,7 +31,10 @@ class Unseen(NamedTuple):
 
 def sample(likelihood: Likelihood, space: Space, run: Run, unseen: Unseen | None = None) -> Draws:
     """Draw from the posterior. The likelihood's record may hold `unseen` data."""
-    normal = _at_mode(likelihood, space)
+    if len(space.free) <= _FEW and likelihood.cost < _SLIGHT:
+        likelihood = likelihood.without_gradient()
+    with working("Finding the mode" if run.progress else None):
+        normal = _at_mode(likelihood, space)
     chains = Chains(likelihood, space, run, unseen.redraw if unseen else None, normal)
     tuning = warm_up(chains.window, normal, run.chains, likelihood)
     kind = _HAMILTONIAN if tuning.steps else _METROPOLIS

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..display import framed
 from ..errors import StudyError, choose, warn, whole_number
+from ..inference.progress import counted, working
 from ..inference.running import Run
 from ..inference.seeds import Seed, fresh, generator
 from ..study.study import Study, line_list
@@ -141,7 +142,9 @@ class Model:
         )
         core.check_estimable()
         result = core.posterior(core.prior_space(), run, method)
-        return Fit(self, result, [*core.cautions(), *core.remarks(result), *result.cautions()])
+        with working("Checking the fit" if progress else None):
+            messages = [*core.cautions(), *core.remarks(result), *result.cautions()]
+        return Fit(self, result, messages)
 
     def maximize(self, *, clustered: bool = False) -> Fit:
         """Maximise the likelihood. Priors play no part.
@@ -155,10 +158,11 @@ class Model:
         """
         core = self.internal
         core.check_estimable()
-        result, how = core.maximum()
-        if clustered:
-            how += cluster_by_household(core, result)
-        messages = [*core.cautions(), *core.remarks(result), *how, *result.cautions()]
+        with working("Maximising"):
+            result, how = core.maximum()
+            if clustered:
+                how += cluster_by_household(core, result)
+            messages = [*core.cautions(), *core.remarks(result), *how, *result.cautions()]
         return Fit(self, result, messages)
 
     def final_sizes(
@@ -172,7 +176,8 @@ class Model:
         """
         core, table, rng = self.internal, SizeTable(self.internal), generator(seed)
         thetas = scenario_thetas(core, fit, simulations)
-        simulated = [table.count(core.simulate(theta, rng)["infected"]) for theta in thetas]
+        with counted(thetas, "Simulating", len(thetas)) as each:
+            simulated = [table.count(core.simulate(theta, rng)["infected"]) for theta in each]
         lower, upper = np.quantile(simulated, [0.025, 0.975], axis=0, method="inverted_cdf")
         columns = {
             "observed": table.count(core.study.infected),

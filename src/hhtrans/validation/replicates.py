@@ -1,19 +1,20 @@
 """The one runner behind every simulation study."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import joblib
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
 from ..errors import StudyError, warn, whole_number
+from ..inference.progress import counted, working
 from ..inference.seeds import fresh
 from .recording import recording
 
 _TASKS = 24  # replicates travel in batches, so that the function is sent only this often
+type Outcome = tuple[Any, str | None, list[str]]  # a result or a failure, and any warnings
 
 
 @dataclass(frozen=True)
@@ -87,17 +88,20 @@ def replicate(
     streams = joblib.parallel.get_active_backend()[0].supports_return_generator
     tasks = (joblib.delayed(_run)(portable, seeds[i : i + size]) for i in range(0, count, size))
     parallel = joblib.Parallel(jobs, return_as="generator" if streams else "list", batch_size=1)
-    batches = parallel(tasks)
-    outcomes = (outcome for batch in batches for outcome in batch)
     done = Replicates(seeds, {}, {}, {})
-    shown = tqdm(outcomes, "Replicates", count, leave=False, delay=2) if progress else outcomes
-    for number, (result, failure, messages) in enumerate(shown):
-        if failure is None:
-            done.results[number] = result
-        else:
-            done.failures[number] = failure
-        if messages:
-            done.warnings[number] = messages
+
+    def outcomes() -> Iterator[Outcome]:
+        for batch in parallel(tasks):
+            yield from batch
+
+    with counted(outcomes(), "Replicates" if progress else None, count) as each:
+        for number, (result, failure, messages) in enumerate(each):
+            if failure is None:
+                done.results[number] = result
+            else:
+                done.failures[number] = failure
+            if messages:
+                done.warnings[number] = messages
     if done.failures:
         number, failure = next(iter(done.failures.items()))
         message = (
@@ -110,12 +114,10 @@ def replicate(
     return done
 
 
-def _run(
-    function: Callable[[int], Any], seeds: list[int]
-) -> list[tuple[Any, str | None, list[str]]]:
+def _run(function: Callable[[int], Any], seeds: list[int]) -> list[Outcome]:
     outcomes = []
     for seed in seeds:
-        with recording() as messages:
+        with recording() as messages, working(None):
             try:
                 result, failure = function(seed), None
             except Exception as error:  # whatever went wrong, the other replicates still count

@@ -6,6 +6,7 @@ import pandas as pd
 from ...errors import StudyError, warn, whole_number
 from ...inference.newton import find_mode
 from ...inference.profile import Z95
+from ...inference.progress import counted
 from .contacts import Contacts
 from .core import DailyContactCore
 from .dummies import LABELS, dummy_effects
@@ -25,11 +26,12 @@ def bootstrap(
     estimate = quantities(core.contacts, theta)
     start = np.clip(space.point(theta), -6, 6)  # on a bound there is no slope to follow
     values = np.full((whole_number("replicates", replicates, 2), len(estimate)), np.nan)
-    for row in values:
-        contacts, _ = simulate_contacts(core.contacts, theta, rng)
-        peak = find_mode(likelihood_of(contacts, one_cell), space, start)
-        if peak.settled and contacts.days.event.any():
-            row[:] = quantities(contacts, space.theta(peak.z))
+    with counted(values, "Bootstrap", len(values)) as rows:
+        for row in rows:
+            contacts, _ = simulate_contacts(core.contacts, theta, rng)
+            peak = find_mode(likelihood_of(contacts, one_cell), space, start)
+            if peak.settled and contacts.days.event.any():
+                row[:] = quantities(contacts, space.theta(peak.z))
     return _summary(estimate, values, [*space.names, *LABELS])
 
 

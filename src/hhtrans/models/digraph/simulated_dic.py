@@ -5,6 +5,7 @@ import pandas as pd
 
 from ...errors import whole_number
 from ...inference.compiling import jit
+from ...inference.progress import counted
 from ...inference.records import Reals
 from ..final_outcomes.roster import INFECTED, UNKNOWN, Roster
 from ..final_outcomes.simulator import NONE, simulate_homes
@@ -26,7 +27,8 @@ def simulated_dic(
     thetas, datasets = result.thetas(draws), whole_number("datasets", datasets)
     thetas = np.vstack([thetas, core.search_space().middle(thetas, np.mean)])
     core.check_simulation()
-    simulated = [_log_likelihood(core, theta, datasets, rng) for theta in thetas]
+    with counted(thetas, "Simulating", len(thetas)) as each:
+        simulated = [_log_likelihood(core, theta, datasets, rng) for theta in each]
     deviance = -2 * np.array([simulated, core.likelihood.terms(thetas, 1)[:, 0]])
     mean, at_mean = deviance[:, :-1].mean(axis=1), deviance[:, -1]
     columns = {"mean_deviance": mean, "deviance_at_mean": at_mean, "dic": 2 * mean - at_mean}

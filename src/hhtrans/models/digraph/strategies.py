@@ -2,14 +2,15 @@
 
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from typing import Any
 
 import joblib
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
 from ...errors import StudyError, refuse, whole_number
+from ...inference.progress import counted
 from ...inference.result import INTERVAL, Estimates
 from ...study.covariates import covariate
 from ...study.line_list import LineList
@@ -56,8 +57,9 @@ def strategy_table(
         return [method(theta, stream) for method in methods]
 
     with ThreadPoolExecutor(joblib.cpu_count()) as pool:
-        results = pool.map(one, thetas, rng.spawn(len(thetas)))
-        risks = np.array(list(tqdm(results, "Strategies", len(thetas), leave=False, delay=2)))
+        results: Any = pool.map(one, thetas, rng.spawn(len(thetas)))  # closing it cancels the rest
+        with counted(results, "Strategies", len(thetas)) as each, closing(results):
+            risks = np.array(list(each))
     present = [name for g, name in enumerate(_CONTACTS) if np.any(group == g)]
     table = _table(risks, list(strategies))
     return table[table.index.get_level_values("contacts").isin(present)]

@@ -12,6 +12,7 @@ from scipy import stats
 from ...errors import StudyError, whole_number
 from ...inference.likelihood import Likelihood
 from ...inference.newton import find_mode
+from ...inference.progress import counted
 from ..final_outcomes.households import Household, households_of, with_cases
 from ..final_outcomes.roster import INFECTED, UNKNOWN, Roster
 from ..final_outcomes.statistics import Row, tabulate
@@ -47,8 +48,9 @@ def goodness_of_fit(
     theta = estimate(core.likelihood)
     actual, as_bad = chi_square(observed, theta), 0
     count = whole_number("simulations", simulations)
-    for counts, likelihood in outcomes.simulate(theta, count, rng):
-        as_bad += chi_square(counts, estimate(likelihood)) >= actual - 1e-9
+    with counted(outcomes.simulate(theta, count, rng), "Refitting", count) as studies:
+        for counts, likelihood in studies:
+            as_bad += chi_square(counts, estimate(likelihood)) >= actual - 1e-9
 
     statistic = chi_square(observed, result.theta)
     freedom = pools.shape[1] - sizes.nunique() - len(core.parameters.free)

@@ -64,7 +64,7 @@ class Evidence:
         complete = statistics_of(self.complete, rules, cell)
         if not self.incomplete:
             return Likelihood(
-                kernel.log_likelihood, pruned(complete), gradient=Gradient(gradient, 1.2)
+                kernel.log_likelihood, pruned(complete), gradient=Gradient(gradient, 1.4)
             )
         if held_at is None:
             self.check_exact()

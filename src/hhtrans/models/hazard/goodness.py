@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
 from ...errors import StudyError, whole_number
 from ...inference.compiling import jit, step
 from ...inference.maximiser import Maximum
 from ...inference.newton import find_mode
+from ...inference.progress import counted
 from ...inference.records import Ints, IntTable, RealTable
 from ...inference.result import Result
 from ...study.covariates import VACCINATED, check_vaccination, covariate, levels_of
@@ -64,9 +64,10 @@ def goodness_of_fit(
         observed, simulated = _refitted(core, own_result(core, fit), cells, simulations, rng)
     else:
         observed, simulated = [], []
-        for theta in scenario_thetas(core, fit, simulations):
-            observed.append(_chi_square(core.exposure, theta, cells))
-            simulated.append(_chi_square(_simulated(core, theta, rng), theta, cells))
+        with counted(scenario_thetas(core, fit, simulations), "Simulating", simulations) as thetas:
+            for theta in thetas:
+                observed.append(_chi_square(core.exposure, theta, cells))
+                simulated.append(_chi_square(_simulated(core, theta, rng), theta, cells))
     p = (1 + np.sum(np.array(simulated) >= observed)) / (1 + simulations)
     return pd.Series({"chi_square": np.mean(observed), "p_simulated": p})
 
@@ -87,9 +88,10 @@ def _refitted(
     else:
         centre = near = mode(core.exposure, space.point(result.theta))
     theta, simulated = space.theta(centre), []
-    for _ in tqdm(range(simulations), "Refitting", leave=False, delay=2):
-        exposure = _simulated(core, theta, rng)
-        simulated.append(_chi_square(exposure, space.theta(mode(exposure, near)), cells))
+    with counted(range(simulations), "Refitting", simulations) as each:
+        for _ in each:
+            exposure = _simulated(core, theta, rng)
+            simulated.append(_chi_square(exposure, space.theta(mode(exposure, near)), cells))
     return [_chi_square(core.exposure, theta, cells)], simulated
 
 

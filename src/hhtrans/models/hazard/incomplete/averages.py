@@ -11,6 +11,7 @@ import numpy as np
 
 from ....arrays import running_totals
 from ....inference.compiling import jit, step
+from ....inference.progress import counted
 from ....inference.records import Ints, Reals
 from ....study import limits
 from ....study.timeline import NEVER
@@ -56,11 +57,12 @@ def averages(homes: IncompleteHouseholds, complete: Statistics, thetas: np.ndarr
     people, rng = data.households.people, np.random.default_rng(0)
     first = running_totals(people.latest - people.earliest + 1)
     found = Averages(first, np.zeros(first[-1]), np.zeros(len(people.start)))
-    for theta, count in zip(distinct, counts, strict=True):
-        _add(theta, data, True, count / len(thetas), found)
-        for _ in range(0 if summed.all() else count):
-            redraw(theta, data, _SWEEPS, 0.0, rng)
-            _add(theta, data, False, 1 / len(thetas), found)
+    with counted(zip(distinct, counts, strict=True), "Averaging", len(distinct)) as each:
+        for theta, count in each:
+            _add(theta, data, True, count / len(thetas), found)
+            for _ in range(0 if summed.all() else count):
+                redraw(theta, data, _SWEEPS, 0.0, rng)
+                _add(theta, data, False, 1 / len(thetas), found)
     return found
 
 
