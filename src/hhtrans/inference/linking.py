@@ -11,9 +11,13 @@ from collections.abc import Callable
 from typing import Any
 
 from numba import types
-from numba.core import compiler, cpu, registry
+from numba.core import compiler, cpu, ir, registry
 from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler_machinery import FunctionPass, register_pass
+from numba.core.typed_passes import NopythonTypeInference
 from numba.extending import lower_builtin, type_callable
+
+_OURS = __name__.split(".")[0] + "."
 
 
 class _Unoptimised(JITCodeLibrary):
@@ -24,6 +28,43 @@ class _Unoptimised(JITCodeLibrary):
 
     def _finalize_final_module(self) -> None:
         self._finalized = True
+
+
+@register_pass(mutates_CFG=False, analysis_only=False)
+class _FromTheStart(FunctionPass):
+    """Take every computed index of an array to be at least zero.
+
+    Asking of each whether it counts from the end takes a quarter of a final-size likelihood's time.
+    """
+
+    _name = f"{_OURS}from_the_start"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        for site, signature in list(state.calltypes.items()):
+            indexes = isinstance(site, ir.SetItem) or getattr(site, "op", None) == "getitem"
+            if indexes and isinstance(signature.args[0], types.Array):
+                array, index, *value = signature.args
+                del state.calltypes[site]
+                state.calltypes[site] = signature.replace(args=(array, _unsigned(index), *value))
+        return True
+
+
+def _unsigned(index: Any) -> Any:
+    if isinstance(index, types.BaseTuple):
+        return types.Tuple([_unsigned(each) for each in index.types])
+    return types.uintp if index == types.intp else index
+
+
+class _Pipeline(compiler.CompilerBase):
+    def define_pipelines(self) -> list[Any]:
+        passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        if self.state.func_id.modname.startswith(_OURS):  # a user's kernel keeps Python's meaning
+            passes.add_pass_after(_FromTheStart, NopythonTypeInference)
+        passes.finalize()
+        return [passes]
 
 
 def link(name: Any, function: Callable[..., Any], *, inline: bool, any_order: bool = False) -> None:
@@ -37,7 +78,9 @@ def link(name: Any, function: Callable[..., Any], *, inline: bool, any_order: bo
         flags.fastmath = cpu.FastMathOptions({"reassoc"} if any_order else False)
         contexts = target.typing_context, target.target_context
         library = _Unoptimised(target.target_context.codegen(), function.__name__)
-        return compiler.compile_extra(*contexts, function, arguments, None, flags, {}, library)
+        return compiler.compile_extra(
+            *contexts, function, arguments, None, flags, {}, library, _Pipeline
+        )
 
     def signature(*arguments: Any, **named: Any) -> Any:
         given = inspect.signature(function).bind(*arguments, **named).args

@@ -28,9 +28,8 @@ class _Bar:
         if self._shown is not None:
             self._shown.update(count)
         elif self.label and time.monotonic() >= self.due:
-            self._shown = tqdm(
-                None, self.label, self.total, False, unit=self.unit, initial=self._done, miniters=0
-            )
+            options = {"unit": self.unit, "initial": self._done, "miniters": 0, "smoothing": 0}
+            self._shown = tqdm(None, self.label, self.total, False, mininterval=0.5, **options)
 
     def close(self) -> None:
         if self._shown is not None:

@@ -65,8 +65,9 @@ def warm_up(window: Window, normal: Normal, chains: int, likelihood: Likelihood)
     size, gradient = len(normal.centre), likelihood.gradient
     at_mode = Tuning(normal, Skew.none(size))
     if not likelihood.gradient_for(size):
-        tuning = _metropolis(window, at_mode)
-        if gradient is None or tuning.thin <= max(gradient.cost, _LITTLE_WORK / likelihood.cost):
+        most = max(gradient.cost, _LITTLE_WORK / likelihood.cost) if gradient else math.inf
+        tuning = _metropolis(window, at_mode, most)
+        if tuning.thin <= most:
             return tuning
     small = size <= _FEW_PARAMETERS and _MOST_SWEEPS * likelihood.cost < _LITTLE_WORK
     tuning = _try(window, at_mode._replace(steps=_STEPS[0]), _FIRST_WINDOW, chains).tuning
@@ -80,8 +81,11 @@ def warm_up(window: Window, normal: Normal, chains: int, likelihood: Likelihood)
     return _metropolis(window, at_mode) if small else _hamiltonian(window, tuning, chains)
 
 
-def _metropolis(window: Window, tuning: Tuning) -> Tuning:
-    """After each window the proposals take the pooled chains' mean and covariance."""
+def _metropolis(window: Window, tuning: Tuning, most: float = math.inf) -> Tuning:
+    """After each window the proposals take the pooled chains' mean and covariance.
+
+    This gives up as soon as a draw needs more than the `most` sweeps.
+    """
     size = len(tuning.normal.centre)
     for number, length in enumerate(_METROPOLIS_WINDOWS):
         draws = window(tuning, length)[:, 0 if number else _BATCH :]
@@ -92,7 +96,7 @@ def _metropolis(window: Window, tuning: Tuning) -> Tuning:
         if number >= 2:
             lag = _autocorrelation_time(draws)
             tuning = tuning._replace(thin=_thinning(tuning.thin, lag, _MOST_SWEEPS))
-            if lag < 2 * _AIM:
+            if lag < 2 * _AIM or tuning.thin > most:
                 break
     return tuning
 

@@ -31,7 +31,7 @@ from .kernel import COMMUNITY, FIRST_RATE, TypePredictors, rate_levels
 
 _THIN = 10
 _MOST_TYPES = 200
-_OUTSIDE = -1  # the community: as the tail of an edge, and as the last type of source
+_OUTSIDE = -1  # the community, as the tail of an edge. As a type of source it is the last.
 _ABSENT, _PRESENT = 0, 1
 
 
@@ -115,20 +115,21 @@ def _graph(roster: Roster) -> _Graph:
 
 
 @step
-def _source_type(edge: int, graph: _Graph, state: _State) -> int:
-    return _OUTSIDE if graph.tail[edge] == _OUTSIDE else state.type[graph.tail[edge]]
+def _source_type(edge: int, graph: _Graph, state: _State, work: _Work) -> int:
+    tail = graph.tail[edge]
+    return len(work.log_infectivity) if tail == _OUTSIDE else state.type[tail]
 
 
 @step
 def _count_edges(h: int, sign: int, graph: _Graph, state: _State, work: _Work) -> None:
     """Add a household's edges to the counts, or take them off."""
-    roster, level = graph.roster, graph.roster.level[h]
+    roster, level, community = graph.roster, graph.roster.level[h], len(work.log_infectivity)
     for edge in range(graph.edges[h], graph.edges[h + 1]):
-        source, target = _source_type(edge, graph, state), state.type[graph.head[edge]]
+        source, target = _source_type(edge, graph, state, work), state.type[graph.head[edge]]
         work.counts[state.present[edge], level, source, target] += sign
     for j in range(roster.bounds[h], roster.bounds[h + 1]):
         if roster.status[j] == ESCAPED:
-            work.counts[_ABSENT, level, _OUTSIDE, state.type[j]] += sign
+            work.counts[_ABSENT, level, community, state.type[j]] += sign
             for i in range(roster.bounds[h], roster.bounds[h + 1]):
                 work.counts[_ABSENT, level, state.type[i], state.type[j]] += sign * work.infected[i]
 
@@ -159,7 +160,7 @@ def _log_posterior(z: Reals, space: SpaceData, predictors: TypePredictors, work:
         community = math.exp(theta[COMMUNITY] + linear(predictors.of_type.community, t, theta))
         log_susceptibility = linear(predictors.of_type.household, t, theta)
         for level in range(len(work.hazard)):
-            work.hazard[level, _OUTSIDE, t] = community
+            work.hazard[level, types, t] = community
             for u in range(types):
                 log_rate = theta[FIRST_RATE + level] + work.log_infectivity[u]
                 work.hazard[level, u, t] = math.exp(log_rate + log_susceptibility)
@@ -251,7 +252,7 @@ def _update_edge(
     while state.present[edge] == new or skip:
         skip -= state.present[edge] != new
         edge += 1
-    source, target = _source_type(edge, graph, state), state.type[graph.head[edge]]
+    source, target = _source_type(edge, graph, state, work), state.type[graph.head[edge]]
     odds = math.expm1(work.hazard[graph.roster.level[h], source, target])
     ways_back = last - first - choices + 1
     ratio = (odds if new == _PRESENT else 1 / odds) * choices / ways_back

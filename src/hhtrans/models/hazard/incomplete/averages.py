@@ -90,7 +90,7 @@ def _add_members(
 @jit
 def _add(theta: Reals, data: Incomplete, summed: bool, weight: float, found: Averages) -> None:
     """Add the households that are `summed`, or else those that are not."""
-    households, (onset, kind) = data.households, data.households.held
+    households, (onset, kind, _) = data.households, data.households.held
     scene = Scene(households, rates_at(theta, data), households.held, new_sources(len(onset)), 0.0)
     for home in range(len(households.cell)):
         if (households.summed[home] != 0) != summed:

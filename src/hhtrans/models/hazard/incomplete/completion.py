@@ -4,6 +4,9 @@ The chance is the product of the terms in `hazard.kernel`, worked out person by 
 susceptibility touches no term but their own, so a missing one is summed within that term, and
 does not multiply the completions. With dilution, a missing covariate of `pairs` is in every
 housemate's divisor, so a completion settles it even for someone who escapes.
+
+In a long study most of an uncertain person's days are all the same to their housemates. A sum takes
+each run of such days as one completion, whose chance is that of falling ill at any time in the run.
 """
 
 import math
@@ -102,7 +105,7 @@ def new_sources(count: int) -> Sources:
 def scene_at(theta: Reals, data: Incomplete) -> Scene:
     """One with a copy of the held completions, as a kernel must not write to its record."""
     held = data.households.held
-    completion = Completion(held.onset.copy(), held.kind.copy())
+    completion = Completion(held.onset.copy(), held.kind.copy(), held.days.copy())
     sources = new_sources(len(held.onset))
     return Scene(data.households, rates_at(theta, data), completion, sources, 0.0)
 
@@ -216,25 +219,34 @@ def _escaped(spell: Spell, cases: int, scene: Scene) -> float:
 
 
 @step
+def onset_days(person: int, completion: Completion) -> tuple[int, int]:
+    """The first and the last."""
+    return completion.onset[person], completion.onset[person] + completion.days[person] - 1
+
+
+@step
 def onset_hazards(
     person: int, recipient: Recipient, cases: int, scene: Scene
 ) -> tuple[float, float]:
-    """C and Σ H on the day of onset. A household's first cases have no H, even at lag 0."""
+    """C and Σ H over the days of onset. A household's first cases have no H, even at lag 0."""
     households, sources, rates = scene.households, scene.sources, scene.rates
-    day, force, follows = scene.completion.onset[person], 0.0, False
+    first, last = onset_days(person, scene.completion)
+    curve, force, follows = 0.0, 0.0, False
+    for day in range(first, last + 1):  # a difference of running totals would lose a tiny value
+        curve += households.curve[day - households.origin]
     for c in range(cases):
-        lag = day - sources.onset[c]
-        follows |= lag > 0
-        if 0 <= lag < len(rates.weights) and sources.person[c] != person:
+        follows |= first > sources.onset[c]
+        begun, ended = lags_within(first, last, c, scene)
+        for lag in range(begun, ended if sources.person[c] != person else 0):
             force += strength(c, recipient, scene) * rates.weights[lag]
     pattern, _, dilution = recipient
     inside = rates.factors.household[pattern] * dilution * force if follows else 0.0
-    return rates.factors.community[pattern] * households.curve[day - households.origin], inside
+    return rates.factors.community[pattern] * curve, inside
 
 
 @step
 def _infected(person: int, recipient: Recipient, cases: int, scene: Scene, at_home: bool) -> float:
-    """1 − exp(−C − Σ H) on the day of onset."""
+    """1 − exp(−C − Σ H) over the days of onset."""
     outside, inside = onset_hazards(person, recipient, cases, scene)
     chance = max(-math.expm1(-outside - inside), scene.least)
     if at_home:
@@ -313,6 +325,40 @@ def chance_of(home: int, scene: Scene) -> Chance:
 
 
 @step
+def _clear_of(change: int, day: int, last: int, scene: Scene) -> int:
+    """Cut short the run from `day` to `last`, before a case would be infectious at a `change`."""
+    return last if change < day else min(last, change - len(scene.rates.weights))
+
+
+@step
+def lengthen(home: int, person: int, scene: Scene) -> None:
+    """Let a person's onset stand for the days after it too, while no housemate could tell.
+
+    One could if the case were infectious when anyone's follow-up or vaccination began or ended.
+    """
+    households, onsets = scene.households, scene.completion.onset
+    people, rows, spells = households.people, households.rows, households.spells
+    day, last = onsets[person], people.latest[person]
+    if not people.start[person] <= day < last:
+        return
+    members = households.members[home], households.members[home + 1]
+    for j in range(members[0], members[1]):
+        if j != person:
+            last = _clear_of(people.start[j], day, last, scene)
+            last = _clear_of(
+                onsets[j] if onsets[j] < NEVER else people.end[j] + 1, day, last, scene
+            )
+    for row in range(
+        rows.of_kind[people.kinds[members[0]]], rows.of_kind[people.kinds[members[1]]]
+    ):
+        last = _clear_of(rows.protected[row], day, last, scene)
+    for k in range(spells.of_home[home], spells.of_home[home + 1]):
+        last = _clear_of(spells.first[k], day, last, scene)
+        last = _clear_of(spells.last[k] + 1, day, last, scene)
+    scene.completion.days[person] = max(last - day + 1, 1)
+
+
+@step
 def rewind(first: int, last: int, people: People, completion: Completion) -> None:
     """Put the people from `first` up to `last` in their first completion."""
     for j in range(first, last):
@@ -323,9 +369,10 @@ def rewind(first: int, last: int, people: People, completion: Completion) -> Non
 def move_on(first: int, last: int, people: People, completion: Completion) -> bool:
     """Go to those people's next completion, as an odometer would. False if that was their last."""
     for j in range(first, last):
-        onset = completion.onset[j]
+        _, onset = onset_days(j, completion)
+        completion.days[j] = 1
         if onset < people.latest[j]:
-            completion.onset[j] += 1
+            completion.onset[j] = onset + 1
             return True
         if (onset < NEVER or people.dilutes[j]) and completion.kind[j] + 1 < people.kinds[j + 1]:
             completion.onset[j] = people.earliest[j] if onset < NEVER else NEVER
@@ -344,6 +391,8 @@ def sum_over(home: int, first: int, last: int, scene: Scene) -> Chance:
     people, total, more = scene.households.people, Chance(0.0, 0.0), True
     rewind(first, last, people, scene.completion)
     while more:
+        if first < last:
+            lengthen(home, first, scene)
         total = plus(total, chance_of(home, scene))
         more = move_on(first, last, people, scene.completion)
     return total

@@ -27,9 +27,11 @@ from .completion import (
     housemates_total,
     known_spell,
     lags_within,
+    lengthen,
     list_sources,
     log_of,
     move_on,
+    onset_days,
     onset_hazards,
     own_chance,
     profile_of,
@@ -93,11 +95,14 @@ def _add_onset(
 ) -> float:
     """Add the slopes of log(1 − exp(−C − Σ H))."""
     outside, inside = onset_hazards(person, recipient, cases, scene)
-    day, by_hazard = scene.completion.onset[person], weight / math.expm1(outside + inside)
+    (first, last), by_hazard = (
+        onset_days(person, scene.completion),
+        weight / math.expm1(outside + inside),
+    )
     sums.slopes.community[recipient.pattern] += by_hazard * outside
     if inside == 0:
         return 0.0
-    return _add_hazards(Spell(day, day, recipient), person, by_hazard, cases, scene, sums)
+    return _add_hazards(Spell(first, last, recipient), person, by_hazard, cases, scene, sums)
 
 
 @step
@@ -154,7 +159,10 @@ def _add_household(home: int, scene: Scene, sums: _Sums) -> float:
     rewind(first, last, households.people, scene.completion)
     more = whole > -np.inf
     while more:
-        share = math.exp(log_of(chance_of(home, scene)) - whole) if summed[home] else 1.0
+        share = 1.0
+        if summed[home]:
+            lengthen(home, first, scene)
+            share = math.exp(log_of(chance_of(home, scene)) - whole)
         if share > 0:
             _add_completion(home, repeats * share, scene, sums)
         more = move_on(first, last, households.people, scene.completion)

@@ -63,12 +63,16 @@ class IncompleteHouseholds:
 
     @cached_property
     def members(self) -> np.ndarray:
-        """Those who could be cases, or who lack a covariate. The rest are only `Spells`."""
-        everyone = self.everyone
-        if not self.whole.effects.pairing.is_even:
-            return everyone
-        several = np.diff(self.variants.bounds)[everyone] > 1
-        return everyone[several | (self.possible.latest[everyone] < NEVER)]
+        """Those who could be cases, or who lack a covariate. The rest are only `Spells`.
+
+        Whoever has the most possible days comes first, since a sum takes their days in runs.
+        """
+        members, (earliest, latest, *_) = self.everyone, self.possible
+        if self.whole.effects.pairing.is_even:
+            several = np.diff(self.variants.bounds)[members] > 1
+            members = members[several | (latest[members] < NEVER)]
+        keys = (earliest - latest)[members], self.whole.study.household[members]
+        return members[np.lexsort(keys)]
 
     @cached_property
     def completions(self) -> np.ndarray:
@@ -79,6 +83,14 @@ class IncompleteHouseholds:
         each = (days * kinds + can_escape * np.where(people.dilutes, kinds, 1)).astype(float)
         with np.errstate(over="ignore"):
             return np.multiply.reduceat(each, self._households.members[:-1])
+
+    @property
+    def steps(self) -> np.ndarray:
+        """About how many of arithmetic each household's sum takes."""
+        people, bounds = self._households.people, self._households.members
+        days, size = (people.latest - people.earliest + 1)[bounds[:-1]], np.diff(bounds)
+        runs = np.minimum(days, size * (self.whole.window + 1))
+        return _STEPS * size * self.completions * runs / days
 
     @property
     def cheap(self) -> np.ndarray:
@@ -132,9 +144,9 @@ class IncompleteHouseholds:
             households.cell * len(alike) + alike, return_index=True, return_counts=True
         )
         households.repeats[:] = np.bincount(first, count, len(alike))
-        visited = np.where(households.summed, self.completions, 1) * (households.repeats > 0)
-        steps = _STEPS * visited @ np.diff(households.members)
-        return Likelihood(kernel.log_likelihood, data, float(steps), Gradient(gradient, 4))
+        steps = np.where(households.summed, self.steps, _STEPS * np.diff(households.members))
+        cost = float(steps @ (households.repeats > 0))
+        return Likelihood(kernel.log_likelihood, data, cost, Gradient(gradient, 4))
 
     def sources(self) -> np.ndarray:
         """Whether each person of the study could be a case here, with a housemate still at risk."""
@@ -177,7 +189,7 @@ class IncompleteHouseholds:
             people=people,
             rows=merged.rows,
             spells=self._spells(),
-            held=Completion(whole.days.onset[members], people.kinds[:-1]),
+            held=Completion(whole.days.onset[members], people.kinds[:-1], np.ones_like(members)),
             curve=whole.curve,
             curve_before=running_totals(whole.curve),
             origin=whole.origin,

@@ -52,10 +52,14 @@ class Spells(NamedTuple):
 
 
 class Completion(NamedTuple):
-    """Each person's onset, which is NEVER for an escape, and their kind if they are a case."""
+    """Each person's onset, which is NEVER for an escape, and their kind if they are a case.
+
+    An onset stands for a run of so many `days`, which is one but for `completion.lengthen`.
+    """
 
     onset: Ints
     kind: Ints
+    days: Ints
 
 
 class Households(NamedTuple):

@@ -77,7 +77,7 @@ def _move_one(
     home: int, person: int, height: float, reach: int, scene: Scene, rng: np.random.Generator
 ) -> float:
     """Offer a person a new day and kind. Returns the household's log chance, which was `height`."""
-    people, (onset, kind) = scene.households.people, scene.completion
+    people, (onset, kind, _) = scene.households.people, scene.completion
     old_day, old_kind = onset[person], kind[person]
     anchors = _anchors(home, person, reach, scene)
     day = _offer(person, anchors, reach, scene, rng)
