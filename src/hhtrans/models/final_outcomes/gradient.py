@@ -11,9 +11,8 @@ import numpy as np
 
 from ...inference.compiling import routine, step
 from ...inference.records import Ints, Reals
-from ..mixing import diluted
 from ..slopes import Slopes, add_to_pair, through_dilution
-from .kernel import log_chances, log_mixture, next_hidden, outcome, set_chances, sum_over_unknown
+from .kernel import log_chances, log_mixture, next_hidden, outcome, recur, sum_over_unknown
 from .pressures import (
     Home,
     Pressures,
@@ -23,7 +22,7 @@ from .pressures import (
     new_pressures,
 )
 from .record import Hazards, Households
-from .recursion import Recursion, all_infected, recursion_for
+from .recursion import Recursion, recursion_for
 from .reversal import Reversal, reversal_of, reverse
 
 GRADIENT_COST = 2.5  # in evaluations of the likelihood
@@ -83,20 +82,18 @@ def _add_group(
     weight: float,
     households: Households,
     hazards: Hazards,
-    by_pressure: Pressures,
+    room: _Room,
     slopes: Slopes,
 ) -> float:
     """Add the slopes in the hazards on group g, and return that in its log household rate."""
     configurations, groups, profile = households.configurations, households.groups, hazards.profile
     first, kinds, own = configurations.groups[k], configurations.kinds[k], groups.type[g]
-    t, escaped = g - first, groups.escaped[g]
+    t, escaped, by_pressure = g - first, groups.escaped[g], room.by_pressure
     by_outside = -weight * escaped + (by_pressure.outside[t] if t < kinds else 0.0)
     slopes.community[own] += by_outside * hazards.community[own]
     if configurations.sources[k] == 0 or (t >= kinds and escaped == 0):
         return 0.0
-    housemates = housemates_total(g, k, households, hazards) if len(slopes.dilution) else 0.0
-    rate, total = hazards.rate[configurations.level[k]] * hazards.susceptibility[own], 0.0
-    reception = rate * diluted(hazards.mixing, housemates)
+    reception, total = room.pressures.reception[g], 0.0
     for u in range(configurations.sources[k]):
         source, slope = groups.type[first + u], groups.index_cases[first + u] * by_outside
         if u < kinds:
@@ -110,6 +107,9 @@ def _add_group(
         total += slope * hazard
     slopes.household[own] += total
     if len(slopes.dilution):
+        housemates = room.pressures.housemates[g]
+        if hazards.mixing.dilution == 0:
+            housemates = housemates_total(g, k, households, hazards)
         by_total = through_dilution(total, hazards.mixing, housemates, slopes)
         _add_dilution(g, k, by_total, households, hazards, slopes)
     return total
@@ -127,7 +127,7 @@ def _add_configurations(
 ) -> None:
     """Those that share a recursion pool their slopes in it, and the last one reverses it."""
     configurations, work, by_pressure = households.configurations, room.recursion, room.by_pressure
-    fresh, diluting = configurations.fresh, len(slopes.dilution) > 0
+    diluting = len(slopes.dilution) > 0
     for k in range(len(log_p)):
         home = home_at(k, households, hazards, room.pressures)
         log_p[k] = -home.resisted
@@ -136,16 +136,14 @@ def _add_configurations(
             for u in range(home.kinds):
                 by_pressure.between[u, t] = 0.0
         if home.kinds:
-            if fresh[k] or diluting:
-                set_chances(home, households.groups, work)
-                all_infected(home.kinds, households.choose, work)
+            last = recur(k, home, households, diluting, work)
             log_p[k] = sum_over_unknown(home, households, work, room.hidden)
             _add_outcomes(home, log_p[k], weights[k], households, room)
-            if diluting or k + 1 == len(log_p) or fresh[k + 1]:
+            if last:
                 reverse(home.kinds, households.choose, work, room.reversal, by_pressure)
         total = 0.0
         for g in range(configurations.groups[k], configurations.groups[k + 1]):
-            total += _add_group(g, k, weights[k], households, hazards, by_pressure, slopes)
+            total += _add_group(g, k, weights[k], households, hazards, room, slopes)
         by_rate[configurations.level[k]] += total
 
 
@@ -171,7 +169,9 @@ def add_slopes(households: Households, hazards: Hazards, slopes: Slopes, by_rate
     """Add to `slopes` and to each level's, and return each configuration's log probability."""
     kinds, work = households.most_kinds, recursion_for(households)
     hidden = np.empty(kinds, dtype=np.int64)
-    room = _Room(new_pressures(kinds), work, hidden, new_pressures(kinds), reversal_of(work))
+    room = _Room(
+        new_pressures(households), work, hidden, new_pressures(households), reversal_of(work)
+    )
     weights = _weights(households, hazards)
     log_p = np.empty(len(weights))
     _add_configurations(households, hazards, weights, room, slopes, by_rate, log_p)

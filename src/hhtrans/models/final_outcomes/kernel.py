@@ -20,7 +20,7 @@ from .recursion import Recursion, all_infected, recursion_for
 
 
 @step
-def set_chances(home: Home, groups: Groups, work: Recursion) -> None:
+def _set_chances(home: Home, groups: Groups, work: Recursion) -> None:
     """Give the recursion the people who may be infected, and each one's chances of it."""
     first, pressures = home.first_group, home.pressures
     for t in range(home.kinds):
@@ -34,6 +34,20 @@ def set_chances(home: Home, groups: Groups, work: Recursion) -> None:
             most += others * pressures.between[u, t]
         work.scale[t] = min(max(most, 1e-300), 1.0)
         work.log_scale[t] = math.log(work.scale[t])
+
+
+@step
+def recur(k: int, home: Home, households: Households, diluting: bool, work: Recursion) -> bool:
+    """Run the recursion, unless configuration k has the last one's. True if the next has its own."""
+    fresh, groups = households.configurations.fresh, households.groups
+    last = diluting or k + 1 == len(fresh) or fresh[k + 1] != 0
+    if fresh[k] or diluting:
+        _set_chances(home, groups, work)
+        unknown = 0
+        for t in range(home.kinds):
+            unknown += groups.unknown[home.first_group + t]
+        all_infected(home.kinds, households.choose, work, unknown > 0 or not last)
+    return last
 
 
 @step
@@ -102,9 +116,7 @@ def _fill_configurations(
         if home.kinds == 0:
             log_p[k] = -home.resisted
             continue
-        if households.configurations.fresh[k] or hazards.mixing.dilution != 0:
-            set_chances(home, households.groups, work)
-            all_infected(home.kinds, households.choose, work)
+        recur(k, home, households, hazards.mixing.dilution != 0, work)
         log_p[k] = sum_over_unknown(home, households, work, hidden)
 
 
@@ -113,7 +125,7 @@ def log_chances(households: Households, hazards: Hazards) -> Reals:
     """The log probability of each configuration."""
     kinds, log_p = households.most_kinds, np.empty(len(households.configurations.level))
     work, hidden = recursion_for(households), np.empty(kinds, dtype=np.int64)
-    _fill_configurations(households, hazards, new_pressures(kinds), work, hidden, log_p)
+    _fill_configurations(households, hazards, new_pressures(households), work, hidden, log_p)
     return log_p
 
 

@@ -11,11 +11,14 @@ from .record import Groups, Hazards, Households
 
 
 class Pressures(NamedTuple):
-    """The hazards within one configuration, by kind."""
+    """The hazards within one configuration, by kind and by group."""
 
     outside: Reals  # on one person, from the community and the index cases
     between: RealTable  # [u, t]: on one person of kind t, from one case of kind u
     resisted: Reals  # on all who are known to have escaped, from one case
+    # By group, and kept for the gradient.
+    reception: Reals  # λ s / (Σ m)^δ
+    housemates: Reals  # Σ m, if δ is not zero
 
 
 class Home(NamedTuple):
@@ -28,10 +31,11 @@ class Home(NamedTuple):
 
 
 @routine
-def new_pressures(kinds: int) -> Pressures:
-    """Room for this many kinds."""
+def new_pressures(households: Households) -> Pressures:
+    """Room for any of these households."""
+    kinds, by_group = households.most_kinds, np.empty((2, len(households.groups.type)))
     room = np.zeros((kinds + 2, kinds))
-    return Pressures(outside=room[0], resisted=room[1], between=room[2:])
+    return Pressures(room[0], room[2:], room[1], reception=by_group[0], housemates=by_group[1])
 
 
 @step
@@ -55,13 +59,14 @@ def housemates_total(g: int, k: int, households: Households, hazards: Hazards) -
 
 
 @step
-def _reception(g: int, k: int, households: Households, hazards: Hazards) -> float:
+def _reception(g: int, k: int, households: Households, hazards: Hazards, kept: Pressures) -> float:
     """λ s / (Σ m)^δ, for such a member."""
     level, kind = households.configurations.level[k], households.groups.type[g]
-    rate = hazards.rate[level] * hazards.susceptibility[kind]
-    if hazards.mixing.dilution == 0:
-        return rate
-    return rate * diluted(hazards.mixing, housemates_total(g, k, households, hazards))
+    kept.reception[g] = hazards.rate[level] * hazards.susceptibility[kind]
+    if hazards.mixing.dilution != 0:
+        kept.housemates[g] = housemates_total(g, k, households, hazards)
+        kept.reception[g] *= diluted(hazards.mixing, kept.housemates[g])
+    return kept.reception[g]
 
 
 @step
@@ -71,7 +76,10 @@ def _expose_group(
     """Put the hazards on group g in `pressures`, and return that from outside on one member."""
     configurations, groups = households.configurations, households.groups
     first, kinds = configurations.groups[k], configurations.kinds[k]
-    outside, reception = hazards.community[groups.type[g]], _reception(g, k, households, hazards)
+    outside, reception = (
+        hazards.community[groups.type[g]],
+        _reception(g, k, households, hazards, pressures),
+    )
     for u in range(configurations.sources[k]):
         infectivity = hazards.infectivity[groups.type[first + u]]
         hazard = reception * infectivity * group_weight(first + u, g, groups, hazards)
@@ -96,7 +104,7 @@ def home_at(k: int, households: Households, hazards: Hazards, pressures: Pressur
     for g in range(together, last):
         resisted += groups.escaped[g] * hazards.community[groups.type[g]]
         if sources:
-            reception += groups.escaped[g] * _reception(g, k, households, hazards)
+            reception += groups.escaped[g] * _reception(g, k, households, hazards, pressures)
     for u in range(sources):
         hazard = reception * hazards.infectivity[groups.type[first + u]]
         resisted += groups.index_cases[first + u] * hazard

@@ -101,12 +101,24 @@ def fill_binomial(people: int, hit: float, miss: float, choose: RealTable, out: 
 
 
 @step
+def only_kind(person: int, work: Recursion) -> int:
+    """That of the set of one person that has this number."""
+    t = 0
+    while work.stride[t] != person:
+        t += 1
+    return t
+
+
+@step
 def _sum_over_next_generation(
     remaining: int, newest: int, kinds: int, choose: RealTable, work: Recursion
 ) -> float:
     """F(R, S) from the block of R. S infects each kind independently, so they sum out in turn."""
     begin, terms = work.block[remaining], work.terms
     length = work.block[remaining + 1] - begin
+    if length == 2:  # R is one person, as it is for about half of the sums
+        t = only_kind(remaining, work)
+        return work.chance[newest, t] / work.scale[t]
     for at in range(length):
         terms[at] = work.onward[begin + at]
     for t in range(kinds):
@@ -152,8 +164,11 @@ def next_set_outside(remaining: int, newest: int, kinds: int, work: Recursion) -
 
 
 @step
-def all_infected(kinds: int, choose: RealTable, work: Recursion) -> None:
-    """Fill ``work.alone``, for every set of the first `kinds` kinds. `choose` is Pascal's table."""
+def all_infected(kinds: int, choose: RealTable, work: Recursion, every: bool) -> None:
+    """Fill ``work.alone`` for `every` set of the first `kinds` kinds, or else for the whole set.
+
+    `choose` is Pascal's table.
+    """
     sets = _list_sets(kinds, work)
     work.alone[0] = 1.0
     for number in range(sets):
@@ -162,13 +177,10 @@ def all_infected(kinds: int, choose: RealTable, work: Recursion) -> None:
         work.newest[t] = 0
     for remaining in range(1, sets):
         work.onward[work.block[remaining]] = 0.0  # S is empty: nobody is left to do it
-        newest = 0  # which here stands for the outside
-        while True:
+        if every or remaining == sets - 1:  # as S, the set 0 stands for the outside
+            work.alone[remaining] = _sum_over_next_generation(remaining, 0, kinds, choose, work)
+        newest = next_set_outside(remaining, 0, kinds, work)
+        while newest:
             value = _sum_over_next_generation(remaining, newest, kinds, choose, work)
-            if newest == 0:
-                work.alone[remaining] = value
-            else:
-                work.onward[place_of(remaining, newest, kinds, work)] = value
+            work.onward[place_of(remaining, newest, kinds, work)] = value
             newest = next_set_outside(remaining, newest, kinds, work)
-            if newest == 0:
-                break

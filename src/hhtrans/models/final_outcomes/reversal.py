@@ -11,7 +11,7 @@ import numpy as np
 from ...inference.compiling import routine, step
 from ...inference.records import Reals, RealTable
 from .pressures import Pressures
-from .recursion import Recursion, fill_binomial, next_set_outside, place_of
+from .recursion import Recursion, fill_binomial, next_set_outside, only_kind, place_of
 
 
 class Reversal(NamedTuple):
@@ -88,6 +88,10 @@ def _hand_on(
     A binomial sum is that for one person fewer, with the last person either missed or hit. The
     two cases give the slope in the chance as well.
     """
+    if work.block[remaining + 1] - work.block[remaining] == 2:
+        t = only_kind(remaining, work)
+        back.chance[newest, t] += slope / work.scale[t]
+        return
     stages, by_stage, length = back.stages, back.by_stage, 1
     end = _fill_stages(remaining, newest, kinds, choose, work, stages)
     by_stage[end] = slope
