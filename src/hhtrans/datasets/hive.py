@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import spread
+from ..inference.compiling import jit
+from ..inference.records import Ints, IntTable
 from ..inference.seeds import Seed, generator
 from ..models.daily_contact import DailyContact
 from ..models.hazard import Hazard
-from ..models.hazard.simulator import outbreak
 from ..study.study import Study
 from ..study.timeline import NEVER
 from .designs import synthetic
@@ -60,14 +61,14 @@ def hive_2010(seed: Seed = 0) -> Study:
 
     # Households are independent, so seasons can be assembled from a pool of each one's outcomes
     # until one has the table's cases. Its six counts are packed into the digits of one number.
-    onsets = np.array([outbreak(core.exposure, theta, rng).onset for _ in range(_POOL)])
+    onsets = np.array([x.onset for x in core.seasons.draws(np.tile(theta, (_POOL, 1)), rng)])
     late = vaccinated & (onsets < core.days.protected)
     digits = 1000**age + 1000**3 * vaccinated + 1000**4 * high_risk + 1000**5 * late
     totals = np.add.reduceat(digits * (onsets < NEVER), np.flatnonzero(member == 0), axis=1)
     wanted = table.loc[[*_AGES, "vaccinated", "high risk"], "cases"] @ 1000 ** np.arange(5)
     while True:
         picks = rng.integers(_POOL, size=(5000, 328))
-        hits = np.flatnonzero(totals[picks, np.arange(328)].sum(axis=1) == wanted)
+        hits = np.flatnonzero(_sums(totals, picks) == wanted)
         if len(hits):
             break
     onset = onsets[picks[hits[0]][home], np.arange(len(home))]
@@ -80,6 +81,16 @@ def hive_2010(seed: Seed = 0) -> Study:
         for name, levels in others.items()
     }
     return synthetic(dict(design.people.items()) | drawn | core.days.outcomes(onset))
+
+
+@jit
+def _sums(totals: IntTable, picks: IntTable) -> Ints:
+    """For each row of `picks`, the sum over the households of the total that it picks."""
+    sums = np.zeros(len(picks), dtype=np.int64)
+    for row in range(len(picks)):
+        for home in range(picks.shape[1]):
+            sums[row] += totals[picks[row, home], home]
+    return sums
 
 
 def hive_2012(seed: Seed = 0) -> Study:

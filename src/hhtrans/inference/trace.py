@@ -44,8 +44,12 @@ def build_trace(
     pointwise: Callable[[], np.ndarray] | None,
     attributes: dict[str, Any],
     diverged: np.ndarray | None = None,
+    kept: np.ndarray | None = None,
 ) -> xr.DataTree:
-    """The posterior, any divergences, and any log-likelihoods, which cost nothing until read."""
+    """The posterior, any divergences, and any log-likelihoods, which cost nothing until read.
+
+    Those are for the draws of each chain that are `kept`: by default, all.
+    """
     chains, length, _ = draws.shape
     coordinates = {"chain": np.arange(chains), "draw": np.arange(length)}
     attributes = attributes | {"sample_dims": ["chain", "draw"]}
@@ -58,11 +62,13 @@ def build_trace(
         statistics = {"diverging": (("chain", "draw"), diverged)}
         groups["sample_stats"] = xr.Dataset(statistics, coordinates, attributes)
     if pointwise is not None:
-        terms = indexing.LazilyIndexedArray(_Deferred((chains, length, len(households)), pointwise))
+        kept = np.arange(length) if kept is None else kept
+        shape = chains, len(kept), len(households)
+        terms = indexing.LazilyIndexedArray(_Deferred(shape, pointwise))
         labels = np.asarray(households, dtype=None if households.dtype.kind in "if" else str)
         groups["log_likelihood"] = xr.Dataset(
             {"outcomes": xr.Variable(("chain", "draw", "household"), terms)},
-            coordinates | {"household": labels},
+            coordinates | {"draw": kept, "household": labels},
             attributes,
         )
     return xr.DataTree.from_dict(groups)

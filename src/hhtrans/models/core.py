@@ -146,6 +146,13 @@ class Core(Analysis):
     def check_exact(self) -> None:
         """Refuse, as `statistics` would, a study that can only be sampled."""
 
+    def affordable_draws(self) -> float:
+        """At how many draws the exact likelihood can be worked out in about half a minute.
+
+        That is a limit only if the sampler did not use it, since a pass then costs less than a fit.
+        """
+        return np.inf
+
     def allowed(self, theta: np.ndarray) -> bool:
         """Whether theta meets any joint constraint of the prior."""
         return True

@@ -17,6 +17,7 @@ from ..inference.result import INTERVAL, Result
 from ..study.study import Study
 from .attack import secondary_attack_rate
 from .core import Analysis, Core
+from .criteria import Criteria
 from .priors import is_term
 
 _NO_LIMIT = 11.0  # a log ratio beyond this is a parameter running to its bound
@@ -145,10 +146,15 @@ class Fit:
 
     @cached_property
     def trace(self) -> Any:
+        """The posterior as an ArviZ ``DataTree``: `to_arviz`, with its default."""
+        return self.to_arviz()
+
+    def to_arviz(self, *, draws: int | None = None) -> Any:
         """The posterior as an ArviZ ``DataTree``.
 
         Its per-household log-likelihoods are computed when something first reads them, as
-        ``az.loo`` and ``to_netcdf`` do. A study past the limit of the exact likelihood has none.
+        ``az.loo`` and ``to_netcdf`` do. They are at so many `draws`, as for `dic`, while the
+        posterior has them all. A study past the limit of the exact likelihood has none.
         If the sampler was Hamiltonian, ``sample_stats`` says which draws were ``diverging``.
         """
         from ..inference.trace import build_trace
@@ -163,6 +169,7 @@ class Fit:
             "methods": self.methods(),
         }
         names, households = posterior.space.names, core.study.household_labels
+        criteria = Criteria(core, posterior, draws)
         build = partial(
             build_trace, names, posterior.chains, households, diverged=posterior.diverged
         )
@@ -171,17 +178,28 @@ class Fit:
         except StudyError as error:  # the draws can still be plotted and saved
             warn(f"This trace has no log-likelihoods. {error}")
             return build(None, attributes)
-        return build(self._pointwise, attributes)
 
-    def dic(self) -> float:
+        def pointwise() -> np.ndarray:
+            by_household = core.statistics(core.study.household)
+            return criteria.terms(by_household, len(households), "Log-likelihoods")
+
+        return build(pointwise, attributes, kept=criteria.kept)
+
+    def dic(self, *, draws: int | None = None) -> float:
         """The deviance information criterion: twice the mean deviance, less that at the mean.
 
         The mean is taken with any continuous covariate centred, so its origin does not matter.
+
+        Parameters
+        ----------
+        draws : int, optional
+            The evenly spaced draws to average the deviance over. By default all are used, unless
+            a `Hazard` has so many unknown days to sum that this would take over about half a
+            minute. With fewer than all, a warning gives the Monte Carlo error.
         """
         core, posterior = sampled(self, "DIC")
-        thetas = posterior.thetas()
-        at_mean = core.likelihood(posterior.centred.middle(thetas, np.mean))
-        return float(2 * at_mean - 4 * core.likelihood.terms(thetas, 1).mean())
+        criteria = Criteria(core, posterior, draws)
+        return criteria.dic(criteria.terms(core.likelihood, 1, "DIC"))
 
     def raftery_lewis(
         self, quantile: float = 0.025, accuracy: float = 0.005, probability: float = 0.95
@@ -237,11 +255,6 @@ class Fit:
             by_prior.setdefault(prior, []).append(name)
         priors = "; ".join(f"{prior} for {', '.join(names)}" for prior, names in by_prior.items())
         return f"The priors were {priors}."
-
-    def _pointwise(self) -> np.ndarray:
-        core, posterior = sampled(self, "trace")
-        by_household = core.statistics(core.study.household)
-        return by_household.terms(posterior.thetas(), core.study.n_households)
 
 
 class Sampled(NamedTuple):

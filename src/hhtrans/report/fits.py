@@ -1,6 +1,7 @@
 """Several fits side by side."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,9 +9,12 @@ import pandas as pd
 
 from ..arrays import distinct
 from ..errors import StudyError, choose
+from ..inference.progress import counted
 from ..inference.result import INTERVAL
+from ..models.criteria import Criteria
 from ..models.fit import Fit, sampled
 
+_AT_ONCE = 200  # kinds of household, between two reports of progress
 _TABLES: dict[str, Callable[[Fit], pd.DataFrame]] = {
     "parameters": Fit.summary,
     "ratios": Fit.ratios,
@@ -87,12 +91,12 @@ def _scores(fit: Fit) -> _Scores:
     cell = np.full(study.n_households, len(kinds))  # the last cell takes the others' terms
     cell[example] = np.arange(len(kinds))
 
-    def pointwise() -> np.ndarray:
-        by_kind = core.statistics(cell[study.household])
-        return by_kind.terms(posterior.thetas(), len(kinds) + 1)[:, :-1].copy()
-
-    trace = build_trace(
-        posterior.space.names, posterior.chains, pd.RangeIndex(len(kinds)), pointwise, {}
-    )
-    loo = az.loo(trace, pointwise=True)
-    return _Scores(fit.dic(), loo.elpd_i.to_numpy()[kind], loo.pareto_k.to_numpy()[kind])
+    criteria = Criteria(core, posterior)
+    terms = criteria.terms(core.statistics(cell[study.household]), len(kinds) + 1, "Likelihoods")
+    build = partial(build_trace, posterior.space.names, posterior.chains, kept=criteria.kept)
+    blocks = np.array_split(np.arange(len(kinds)), -(-len(kinds) // _AT_ONCE))
+    with counted(blocks, "LOO", len(blocks)) as each:
+        traces = (build(pd.Index(own), partial(terms.take, own, 1), {}) for own in each)
+        found = [az.loo(trace, pointwise=True) for trace in traces]
+    elpd, pareto_k = np.hstack([[loo.elpd_i, loo.pareto_k] for loo in found])[:, kind]
+    return _Scores(criteria.dic(terms.sum(axis=1)), elpd, pareto_k)

@@ -38,7 +38,7 @@ def _set_chances(home: Home, groups: Groups, work: Recursion) -> None:
 
 @step
 def recur(k: int, home: Home, households: Households, diluting: bool, work: Recursion) -> bool:
-    """Run the recursion, unless configuration k has the last one's. True if the next has its own."""
+    """Run the recursion, unless k shares the last one's. True if the next does not share it."""
     fresh, groups = households.configurations.fresh, households.groups
     last = diluting or k + 1 == len(fresh) or fresh[k + 1] != 0
     if fresh[k] or diluting:

@@ -39,6 +39,8 @@ from .pairs import transmission_of
 from .seasons import Seasons
 from .variants import Variants, of_cases_alone
 
+_HALF_A_MINUTE = 1e10  # in steps of arithmetic, so that the clock never decides a result
+
 
 class HazardCore(Core):
     """See `Hazard` for the arguments.
@@ -88,6 +90,12 @@ class HazardCore(Core):
 
     def check_exact(self) -> None:
         self.evidence.check_exact()
+
+    def affordable_draws(self) -> float:
+        incomplete = self.evidence.incomplete
+        if not incomplete or self.evidence.is_cheap:
+            return np.inf
+        return _HALF_A_MINUTE / incomplete.steps.sum()
 
     @property
     def counted(self) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
+from ...inference.progress import counted
 from ...inference.result import INTERVAL
 from ...inference.seeds import Seed, generator
 from ...study.curve import daily_curve
@@ -153,10 +154,13 @@ class Hazard(Model):
         """
         core, rng, found = self.internal, generator(seed), []
         core.seasons.check(effectiveness)
-        for number, theta in enumerate(scenario_thetas(core, fit, simulations)):
-            _, rows, onset, generation = core.seasons.draw(theta, rng, effectiveness)
-            who = np.flatnonzero(generation)
-            found.append([np.full(len(who), number), who, rows[who], onset[who], generation[who]])
+        seasons = core.seasons.draws(scenario_thetas(core, fit, simulations), rng, effectiveness)
+        with counted(seasons, "Simulating", simulations) as each:
+            for number, (_, rows, onset, generation) in enumerate(each):
+                who = np.flatnonzero(generation)
+                found.append(
+                    [np.full(len(who), number), who, rows[who], onset[who], generation[who]]
+                )
         season, who, rows, onset, generation = np.hstack(found)
         variants = core.seasons.variants
         status_unknown = np.isnan(variants.filled.study.vaccinated[rows])

@@ -1,5 +1,6 @@
 """Simulated seasons of a study: what it lacks is drawn first, and can be hidden again after."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -15,7 +16,7 @@ from ...study.timeline import NEVER
 from ...study.versions import as_text
 from ..vaccine import check_outside_pairs
 from .exposure import Exposure
-from .simulator import outbreak
+from .simulator import Dynamics, outbreak
 from .variants import Variants
 
 
@@ -59,16 +60,33 @@ class Seasons:
     def draw(
         self, theta: np.ndarray, rng: np.random.Generator, effectiveness: float | None = None
     ) -> Season:
-        """Missing covariates and given cases' days are drawn from their priors, not from a fit."""
-        exposure, rows = self.whole, self.variants.draw(rng)
-        if self.variants.filled.columns:
-            exposure = self.variants.exposure(exposure.study, exposure.curve, exposure.lags, rows)
-        undated = self.possible.uncertain & exposure.days.given
-        if undated.any():
-            onset, (earliest, latest, *_) = exposure.days.onset.copy(), self.possible
-            onset[undated] = rng.integers(earliest[undated], latest[undated], endpoint=True)
-            exposure = replace(exposure, days=exposure.days._replace(onset=onset))
-        return Season(exposure, rows, *outbreak(exposure, theta, rng, effectiveness))
+        """One season."""
+        return next(self.draws(theta[None], rng, effectiveness))
+
+    def draws(
+        self, thetas: np.ndarray, rng: np.random.Generator, effectiveness: float | None = None
+    ) -> Iterator[Season]:
+        """A season for each row of theta. What two in a row share is worked out once.
+
+        Missing covariates and given cases' days are drawn from their priors, not from a fit.
+        """
+        exposure, rows, filled = self.whole, self.variants.bounds[:-1], self.variants.filled.columns
+        undated = np.flatnonzero(self.possible.uncertain & exposure.days.given)
+        earliest, latest = self.possible.earliest[undated], self.possible.latest[undated]
+        changes = np.append(True, np.any(thetas[1:] != thetas[:-1], axis=1))
+        for theta, changed in zip(thetas, changes, strict=True):
+            if filled:
+                rows = self.variants.draw(rng)
+                exposure = self.variants.exposure(
+                    exposure.study, exposure.curve, exposure.lags, rows
+                )
+            if len(undated):
+                onset = exposure.days.onset.copy()
+                onset[undated] = rng.integers(earliest, latest, endpoint=True)
+                exposure = replace(exposure, days=exposure.days._replace(onset=onset))
+            if changed or filled:
+                dynamics = Dynamics.of(exposure, theta, effectiveness)
+            yield Season(exposure, rows, *outbreak(exposure, dynamics, rng))
 
     def study(self, season: Season, hiding: np.random.Generator | None) -> LineList:
         """A season as a study. With a stream for `hiding`, it lacks what the real one lacks."""

@@ -1,8 +1,9 @@
-"""The transmission hazard model run forwards, a household at a time and day by day.
+"""The transmission hazard model run forwards, a household at a time.
 
 A person falls ill once their summed hazard passes an exponential threshold, and the source is
 drawn in proportion to that day's hazards. If the lags begin at 0, each day's new cases go on to
-expose their housemates that same day.
+expose their housemates that same day. While nobody at home is infectious, the days are not visited:
+the next onset is found from the community's running total.
 """
 
 from typing import NamedTuple
@@ -76,18 +77,13 @@ class _Work(NamedTuple):
     resistance: Reals  # the hazard that each person can still take
     cases: Ints  # those of the household in hand, in the order in which they fell ill
     strength: Reals  # each one's f w m, on the person in hand
+    curve_before: Reals  # [k]: the sum of the curve's first k values
 
 
-def outbreak(
-    exposure: Exposure,
-    theta: np.ndarray,
-    rng: np.random.Generator,
-    effectiveness: float | None = None,
-) -> Outbreak:
+def outbreak(exposure: Exposure, dynamics: Dynamics, rng: np.random.Generator) -> Outbreak:
     """A new season for the same people. The given cases stay as they are."""
     days = exposure.days
     season = Outbreak(np.where(days.given, days.onset, NEVER), days.given.astype(np.int64))
-    dynamics = Dynamics.of(exposure, theta, effectiveness)
     _simulate(exposure.study.members, days, dynamics, season, rng)
     return season
 
@@ -126,17 +122,48 @@ def _force_on(
 
 
 @step
-def _can_be_reached(
-    people: Ints, days: Timeline, dynamics: Dynamics, summed_curve: Reals, resistance: Reals
-) -> bool:
-    """Whether a whole season's community hazard could infect any of these people."""
+def _from_community(
+    person: int, first: int, stop: int, days: Timeline, dynamics: Dynamics, work: _Work
+) -> float:
+    """A person's hazard from it, summed from the day `first` to the day before `stop`."""
+    first, stop = max(first, days.start[person]), min(stop, days.end[person] + 1)
+    if first >= stop:
+        return 0.0
+    change, origin = min(max(days.protected[person], first), stop), dynamics.origin
+    before = work.curve_before[change - origin] - work.curve_before[first - origin]
+    after = work.curve_before[stop - origin] - work.curve_before[change - origin]
+    return dynamics.community[person, 0] * before + dynamics.community[person, 1] * after
+
+
+@step
+def _pass_quiet_days(
+    people: Ints,
+    day: int,
+    stop: int,
+    days: Timeline,
+    dynamics: Dynamics,
+    season: Outbreak,
+    work: _Work,
+) -> int:
+    """Go from `day` to the next on which anyone is infectious or falls ill, or else to `stop`."""
     for i in people:
-        first, last = days.start[i] - dynamics.origin, days.end[i] - dynamics.origin
-        if first <= last:
-            peak = max(dynamics.community[i, 0], dynamics.community[i, 1])
-            if not peak * (summed_curve[last + 1] - summed_curve[first]) < resistance[i]:
-                return True
-    return False
+        if season.generation[i] and day < season.onset[i] + len(dynamics.weights):
+            stop = min(stop, season.onset[i])
+    if stop <= day:
+        return day
+    for i in people:
+        if season.generation[i]:
+            continue
+        well, trial = day, stop  # bisect for the first day that is too much, if there is one
+        while well < stop:
+            if _from_community(i, day, trial, days, dynamics, work) <= work.resistance[i]:
+                well = trial
+            else:
+                stop = trial - 1
+            trial = (well + stop + 1) // 2
+    for i in people:
+        work.resistance[i] -= _from_community(i, day, stop, days, dynamics, work)
+    return stop
 
 
 @step
@@ -180,31 +207,46 @@ def _expose(
     return now_ill
 
 
-@jit
-def _simulate(
-    members: Members, days: Timeline, dynamics: Dynamics, season: Outbreak, rng: np.random.Generator
+@step
+def _fill_households(
+    members: Members,
+    days: Timeline,
+    dynamics: Dynamics,
+    season: Outbreak,
+    work: _Work,
+    rng: np.random.Generator,
 ) -> None:
-    size, origin = len(members.order), dynamics.origin
-    work = _Work(rng.standard_exponential(size), np.empty(size, dtype=np.int64), np.empty(size))
-    summed_curve = np.zeros(len(dynamics.curve) + 1)
-    for day in range(len(dynamics.curve)):
-        summed_curve[day + 1] = summed_curve[day] + dynamics.curve[day]
-
     for h in range(len(members.bounds) - 1):
         people = members.order[members.bounds[h] : members.bounds[h + 1]]
-        ill, first, last = 0, origin + len(dynamics.curve), origin
+        ill, day, stop = 0, dynamics.origin + len(dynamics.curve), dynamics.origin
         for i in people:
-            first, last = min(first, days.start[i]), max(last, days.end[i])
+            day, stop = min(day, days.start[i]), max(stop, days.end[i] + 1)
             if season.generation[i]:
                 work.cases[ill] = i
                 ill += 1
-        if ill == 0 and not _can_be_reached(people, days, dynamics, summed_curve, work.resistance):
-            continue  # as most households are not
-        for day in range(first, last + 1):
-            acted, curve = 0, dynamics.curve[day - origin]
+        day = _pass_quiet_days(people, day, stop, days, dynamics, season, work)
+        while day < stop:
+            acted, curve = 0, dynamics.curve[day - dynamics.origin]
             while True:
                 before = ill
                 ill = _expose(people, day, curve, acted, ill, days, dynamics, season, work, rng)
                 if dynamics.first_lag > 0 or ill == before:
                     break
                 acted, curve = before, 0.0
+            day = _pass_quiet_days(people, day + 1, stop, days, dynamics, season, work)
+
+
+@jit
+def _simulate(
+    members: Members, days: Timeline, dynamics: Dynamics, season: Outbreak, rng: np.random.Generator
+) -> None:
+    size = len(members.order)
+    work = _Work(
+        resistance=rng.standard_exponential(size),
+        cases=np.empty(size, dtype=np.int64),
+        strength=np.empty(size),
+        curve_before=np.zeros(len(dynamics.curve) + 1),
+    )
+    for day in range(len(dynamics.curve)):
+        work.curve_before[day + 1] = work.curve_before[day] + dynamics.curve[day]
+    _fill_households(members, days, dynamics, season, work, rng)
