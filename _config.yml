@@ -4,7 +4,7 @@ copyright: "2026"
 only_build_toc_files: true
 exclude_patterns: [".*", _build, dist, data, src, tests, tools, benchmark, "**.ipynb_checkpoints"]
 
-# The notebook cache cannot see changes in src/, so every build executes every chapter.
+# The notebook cache cannot see changes in src/, so tools/results.py takes its place.
 execute:
   execute_notebooks: force
   timeout: -1

@@ -1,9 +1,6 @@
 """The machinery that holds the chapters to their results."""
 
-import os
-
 import jupytext
-import nbformat
 import pytest
 import yaml
 from support import ROOT
@@ -54,45 +51,6 @@ def test_a_section_can_have_pins_of_its_own(pytester):
     )
     pins = pytester.path / "tests" / "pins"
     assert {p.name: p.read_text() for p in pins.iterdir()} == {"two-0.txt": "1\n", "two.txt": "2\n"}
-
-
-def build(pytester, name, printed):
-    """A simulation study that would fail if it were run, and what a build made of it."""
-    page = pytester.path / "book" / f"{name}.md"
-    page.write_text(chapter("page.replicates(10)"))
-    (pytester.path / "tests" / "pins" / f"{name}.txt").write_text("0.17\n")
-    notebook = jupytext.read(page)
-    notebook.cells[-1].outputs = [nbformat.v4.new_output("stream", text=x) for x in printed]
-    executed = pytester.path / "_build" / "jupyter_execute" / "book" / f"{name}.ipynb"
-    nbformat.write(notebook, executed)
-    return executed
-
-
-def test_a_study_taken_from_the_build_must_be_current_and_match_its_pins(pytester):
-    def run(*options):
-        plugins = "-p", "no:nbval", "-p", "tools.chapters"
-        return pytester.runpytest_inprocess(*plugins, "--built", *options)
-
-    pytester.makeini("[pytest]")
-    for folder in ["book", "src", "tests/pins", "_build/jupyter_execute/book"]:
-        (pytester.path / folder).mkdir(parents=True)
-    same = build(pytester, "same", ["0.", "17\n"])
-    build(pytester, "changed", ["0.18\n"])
-    build(pytester, "stopped", [])
-    build(pytester, "unbuilt", ["0.17\n"]).unlink()
-    build(pytester, "unpinned", [])
-    (pytester.path / "tests" / "pins" / "unpinned.txt").unlink()
-    result = run()
-    result.assert_outcomes(passed=1, failed=4)
-    result.stdout.fnmatch_lines_random(["now:    0.18", "*no unbuilt.md*", "*has no pins*"])
-
-    source = pytester.path / "src" / "model.py"
-    source.touch()
-    os.utime(source, (0, same.stat().st_mtime + 1))
-    result = run("book/same.md")
-    result.assert_outcomes(failed=1)
-    result.stdout.fnmatch_lines(["*model.py has changed since the build*"])
-    assert run("--refresh-pins").ret == pytest.ExitCode.USAGE_ERROR
 
 
 def test_every_page_is_in_the_contents():

@@ -5,11 +5,11 @@ chapter's file in ``tests/pins``. A tag ``needs:<data set>`` on that cell skips 
 where those public files cannot be had. If only a section needs them, it can end with such a cell
 of its own, whose file has the data set's name added.
 
-With ``--built``, the simulation studies are not run again. Their pins are compared with what they
-printed when the book was built.
+Once every cell has run, the chapter's `results` are kept, so that the build need not run it again.
 """
 
 import os
+import time
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
@@ -23,9 +23,9 @@ from nbval.plugin import IPyNbCell, IPyNbFile
 
 from hhtrans.datasets import available
 
-from .built import BuiltChapter
-from .order import has_simulation_study, is_chapter, likely_length
-from .pins import changes, code_cells, is_pin, needs, pin_file, read_pins, require_last_pin
+from .order import code_cells, is_chapter, likely_length
+from .pins import changes, is_pin, needs, pin_file, read_pins, require_last_pin
+from .results import QUIET, Results, Shelf
 
 _NBVAL_OPTIONS = {
     "nbval_lax": True,
@@ -39,21 +39,14 @@ _NBVAL_OPTIONS = {
 
 def pytest_addoption(parser: pytest.Parser) -> None:
     parser.addoption("--refresh-pins", action="store_true", help="rewrite the chapters' pins")
-    parser.addoption("--built", action="store_true", help="take simulation studies from the build")
 
 
 def pytest_configure(config: pytest.Config) -> None:
-    if config.option.built and config.option.refresh_pins:
-        raise pytest.UsageError("--refresh-pins runs the chapters, so it cannot go with --built.")
     vars(config.option).update(_NBVAL_OPTIONS)
 
 
 def pytest_collect_file(file_path: Path, parent: pytest.Collector) -> pytest.File | None:
-    if not is_chapter(file_path):
-        return None
-    if parent.config.option.built and has_simulation_study(file_path):
-        return BuiltChapter.from_parent(parent, path=file_path)
-    return Chapter.from_parent(parent, path=file_path)
+    return Chapter.from_parent(parent, path=file_path) if is_chapter(file_path) else None
 
 
 def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
@@ -68,14 +61,26 @@ class Chapter(IPyNbFile):
         share = joblib.cpu_count() // int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", "1"))
         with pytest.MonkeyPatch.context() as patch:
             patch.setenv("LOKY_MAX_CPU_COUNT", str(max(share, 1)))
+            for name, value in QUIET.items():
+                patch.setenv(name, value)
+            self._shelf, self._start = Shelf(self.config.rootpath, self.path), time.monotonic()
+            self.ran: list[IPyNbCell] = []
             super().setup()
+
+    def teardown(self) -> None:
+        """Keep the results, if every cell passed and they ran in order."""
+        super().teardown()
+        outputs = [nbformat.from_dict(cell.test_outputs) for cell in self.ran]
+        whole = [cell.cell_num for cell in self.ran] == list(range(len(code_cells(self.nb))))
+        if whole:
+            self._shelf.keep(Results(outputs, time.monotonic() - self._start))
 
     def collect(self) -> Iterator[IPyNbCell]:
         self.nb = jupytext.read(self.path)
         cells = code_cells(self.nb)
         require_last_pin(cells, self.path)
         for number, cell in enumerate(cells):
-            yield (Pin if is_pin(cell) else IPyNbCell).from_parent(
+            yield (Pin if is_pin(cell) else Cell).from_parent(
                 self,
                 name="pins" if cell is cells[-1] else f"cell {number}",
                 cell_num=number,
@@ -84,7 +89,13 @@ class Chapter(IPyNbFile):
             )
 
 
-class Pin(IPyNbCell):
+class Cell(IPyNbCell):
+    def runtest(self) -> None:
+        super().runtest()
+        self.parent.ran.append(self)
+
+
+class Pin(Cell):
     def runtest(self) -> None:
         needed = needs(self.cell)
         if not available(*needed):

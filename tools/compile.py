@@ -1,4 +1,4 @@
-"""Fill numba's cache on two cores. Left to the chapters, the kernels would compile one by one."""
+"""Fill numba's cache on two cores. Left to the chapters, much would be compiled twice."""
 
 import importlib
 import os
@@ -18,9 +18,9 @@ COMPILED = [
         "models.digraph.kernel.log_likelihood",
         "models.digraph.kernel.gradient",
         "models.final_size.kernel.log_likelihood",
+        "models.final_size.kernel.gradient",
         "inference.hamiltonian.advance",
         "inference.metropolis.advance",
-        "inference.newton._climb",
     ],
 ]
 
@@ -39,17 +39,23 @@ def exercise(names: list[str]) -> None:
     warnings.simplefilter("ignore", ht.StudyWarning)
     timed = "Hazard" in names
     study = ht.datasets.outbreak(people=100, seed=1) if timed else ht.datasets.klick_2011()
+    if timed:  # first what the other process does not need, so that it compiles the search
+        undated = ht.read_study(
+            study.people.assign(onset=lambda x: x["onset"].mask(x["onset"] > 50))
+        )
+        values = {"community": 0.01, "household": 0.1, "shape": 2, "scale": 3}
+        ht.Hazard(undated).infection_by_day(values)
+        ht.Hazard(study).goodness_of_fit(values, simulations=1)
+        ht.DailyContact(study).maximize().effectiveness()
+        ht.cox(study, "vaccinated")
     for name in names:
         model = getattr(ht, name)(study)
         for method in model.internal.samplers():
-            model.simulate(model.sample(1, 10, 1, method=method, progress=False).estimates, 1)
-    if timed:
-        ht.cox(study, "vaccinated")
-        ht.DailyContact(study).maximize().effectiveness()
+            model.simulate(model.sample(1, 10, 1, method=method).estimates, 1)
 
 
 if __name__ == "__main__":
-    os.environ["HHTRANS_QUIET"] = "1"
+    os.environ.update(HHTRANS_QUIET="1", TQDM_DISABLE="1")
     print("Compiling the models for this machine", flush=True)
     with ProcessPoolExecutor(2) as pool:
         list(pool.map(load, COMPILED))

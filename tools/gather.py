@@ -21,11 +21,12 @@ from myst_nb.sphinx_ import NbMetadataCollector
 from sphinx.application import Sphinx
 from sphinx.util.docutils import SphinxDirective
 
-from hhtrans.datasets.files import FILES, available
+from hhtrans.datasets.files import FILES
 from hhtrans.datasets.tables import DATA
 from hhtrans.report.markup import badge, frame_html, readable, table_html
 from hhtrans.report.verdicts import VERDICTS
 
+from .results import public_files
 from .site import output_metadata
 
 type Link = Callable[[str], str]
@@ -93,7 +94,7 @@ def _provenance(app: Sphinx, link: Link) -> str:
         "HHTRANS_REPLICATES": os.environ.get("HHTRANS_REPLICATES", "1"),
     }
     public = {
-        name: ["yes" if available(name.split("/")[0]) else "no", file.sha256]
+        name: ["yes" if public_files()[name.split("/")[0]] else "no", file.sha256]
         for name, file in FILES.items()
     }
     own = {

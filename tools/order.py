@@ -1,6 +1,8 @@
-"""Which pages are executed, and which of those to start first."""
+"""Which pages and cells are executed, and which pages to start first."""
 
 from pathlib import Path
+
+from nbformat import NotebookNode
 
 
 def is_chapter(path: Path) -> bool:
@@ -8,8 +10,8 @@ def is_chapter(path: Path) -> bool:
     return path.suffix == ".md" and path.read_text("utf-8").startswith("---\njupytext:")
 
 
-def has_simulation_study(path: Path) -> bool:
-    return is_chapter(path) and "page.replicates(" in path.read_text("utf-8")
+def code_cells(notebook: NotebookNode) -> list[NotebookNode]:
+    return [cell for cell in notebook.cells if cell.cell_type == "code"]
 
 
 def likely_length(path: Path) -> tuple[bool, int]:
@@ -19,4 +21,4 @@ def likely_length(path: Path) -> tuple[bool, int]:
     end, so that no core waits long for another.
     """
     text = path.read_text("utf-8") if is_chapter(path) else ""
-    return has_simulation_study(path), len(text)
+    return "page.replicates(" in text, len(text)

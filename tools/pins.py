@@ -1,13 +1,9 @@
-"""The rules for a chapter's pins, whether it is run under nbval or taken from the build."""
+"""The rules for a chapter's pins."""
 
 from pathlib import Path
 
 import pytest
 from nbformat import NotebookNode
-
-
-def code_cells(notebook: NotebookNode) -> list[NotebookNode]:
-    return [cell for cell in notebook.cells if cell.cell_type == "code"]
 
 
 def is_pin(cell: NotebookNode) -> bool:

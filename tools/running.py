@@ -1,24 +1,28 @@
-"""A Sphinx extension that runs the chapters side by side, with a line of progress for each."""
+"""A Sphinx extension that runs the chapters side by side, with a line of progress for each.
+
+A chapter whose `results` are current is not run again.
+"""
 
 import multiprocessing
 import os
 import sys
-from functools import partial
 from pathlib import Path
+from typing import Any
 
 import joblib
 import myst_nb.core.execute.direct
 import sphinx.builders
-from docutils import nodes
-from jupyter_cache.executors.utils import single_nb_execution
-from myst_nb.sphinx_ import NbMetadataCollector
+from jupyter_cache.executors.utils import ExecutionResult, single_nb_execution
+from nbformat import NotebookNode
 from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
 from traitlets.config import Config
 
-from .order import is_chapter, likely_length
+from .order import code_cells, is_chapter, likely_length
+from .results import QUIET, Results, Shelf
 
 _AT_ONCE = 2
+_WHY = "Nothing that the others depend on has changed; make book FORCE=1 runs them too."
 
 
 def _share_cores(app: Sphinx, env: BuildEnvironment, pages: list[str]) -> None:
@@ -40,34 +44,41 @@ def _one_by_one(pages: list[str], processes: int) -> list[list[str]]:
     return [[page] for page in pages[:processes] + pages[processes:][::-1]]
 
 
-def _show_progress(app: Sphinx, env: BuildEnvironment, pages: list[str]) -> None:
-    count = sum(is_chapter(Path(env.doc2path(page))) for page in pages)
+def _run_chapters(app: Sphinx, env: BuildEnvironment, pages: list[str]) -> None:
+    """Take the place of myst-nb's executor."""
+    paths = {page: Path(env.doc2path(page)) for page in pages}
+    shelves = {page: Shelf(Path(app.srcdir), x) for page, x in paths.items() if is_chapter(x)}
+    kept = {page: results for page, shelf in shelves.items() if (results := shelf.current())}
+    count = len(shelves) - len(kept)
     done = multiprocessing.Value("i", 0)  # shared by the processes that read the pages
-
-    def report(app: Sphinx, _: nodes.document) -> None:
-        if run := NbMetadataCollector.get_exec_data(app.env, app.env.docname):
-            name = app.env.docname.removeprefix("book/")
-            outcome = f"{run['runtime']:.0f} s" + ("" if run["succeeded"] else "  FAILED")
-            with done.get_lock():
-                done.value += 1
-                print(f"[{done.value}/{count}] {name}  {outcome}", file=sys.stderr, flush=True)
-
-    print(f"Running {count} chapters, {app.parallel} at a time", file=sys.stderr, flush=True)
-    app.connect("doctree-read", report)
-
-
-def _encrypt_kernels() -> None:
-    """A kernel warns if its connection is not encrypted, and myst-nb has no setting for that."""
+    # A kernel warns if its connection is not encrypted, and myst-nb has no setting for that.
     config = Config({"KernelManager": {"transport_encryption": "auto"}})
-    execute = partial(single_nb_execution, config=config)
+
+    def execute(notebook: NotebookNode, cwd: str, **options: Any) -> ExecutionResult:
+        page = app.env.docname
+        if page in kept:
+            kept[page].fill(notebook)
+            return ExecutionResult(notebook, cwd, kept[page].seconds)
+        run = single_nb_execution(notebook, cwd, config=config, **options)
+        if not run.err:
+            shelves[page].keep(Results([cell.outputs for cell in code_cells(notebook)], run.time))
+        with done.get_lock():
+            done.value += 1
+            outcome = f"{run.time:.0f} s" + ("  FAILED" if run.err else "")
+            _say(f"[{done.value}/{count}] {page.removeprefix('book/')}  {outcome}")
+        return run
+
+    _say(f"Running {count} of {len(shelves)} chapters. {_WHY if kept else ''}".strip())
     vars(myst_nb.core.execute.direct)["single_nb_execution"] = execute
 
 
+def _say(line: str) -> None:
+    print(line, file=sys.stderr, flush=True)
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
-    # No notice of compiling, and no progress bar, belongs on a page.
-    os.environ.update(HHTRANS_QUIET="1", TQDM_DISABLE="1")
-    _encrypt_kernels()
+    os.environ.update(QUIET)
     app.connect("env-before-read-docs", _share_cores)
-    app.connect("env-before-read-docs", _show_progress)
+    app.connect("env-before-read-docs", _run_chapters)
     app.connect("env-updated", lambda app, _: setattr(app, "parallel", 1))
     return {"parallel_read_safe": True}

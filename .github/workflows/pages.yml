@@ -19,7 +19,7 @@ jobs:
       - uses: actions/setup-python@v7
         with:
           python-version: "3.12"
-      - run: make book
+      - run: make book FORCE=1
       - uses: actions/upload-pages-artifact@v5
         with:
           path: _build/html
