@@ -122,7 +122,7 @@ def test_the_slopes_on_the_unconstrained_scale():
     priors = {"scale": stats.uniform(1, 9), "dilution": stats.weibull_max(2, 2)}
     model = ht.Hazard(cases.continuous(2, 30), None, "x0", "x1", dilution=True, priors=priors)
     space, likelihood = model.internal.prior_space(), model.internal.likelihood
-    at = density.new_target(likelihood.packed, space.packed, np.zeros(1, dtype=bool))
+    at = density.new_target(likelihood.packed, space.packed, np.zeros(2, dtype=np.int64))
     kernel, gradient = likelihood.kernel.call.load(), likelihood.gradient.kernel.call.load()
     z, slopes = space.start + 0.3, np.zeros(len(space.free))
     height = density.log_density_and_slopes(z, gradient, at, slopes)

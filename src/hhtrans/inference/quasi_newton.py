@@ -1,7 +1,7 @@
 """A search that starts from a known covariance, and corrects it as it goes by the BFGS rule.
 
-A profile likelihood needs hundreds of searches near one maximum. With many parameters, a new
-Hessian at each of their steps would take nearly all the time.
+A profile likelihood needs hundreds of searches near one maximum, and so does a bootstrap. A new
+Hessian at each of their steps would take most of the time.
 """
 
 import math

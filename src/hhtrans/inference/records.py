@@ -10,7 +10,7 @@ record into one array, which the engine passes on unopened, and `unpack` gives t
 import functools
 import itertools
 import typing
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Annotated, Any, cast
 
 import numpy as np
@@ -62,36 +62,42 @@ def numba_type(annotation: Any) -> Any:
 
 def pack(record: Any) -> Packed:
     """A copy of a record in one array: where each field starts and its shape, then the values."""
-    fields = list(_arrays(record))
-    start = sum(1 + field.ndim for field in fields)
+    fields: list[np.ndarray] = []
+    _add_arrays(record, fields)
+    start = len(fields) + sum([field.ndim for field in fields])
     header: list[int] = []
     for field in fields:
         header += [start, *field.shape]
         start += field.size
-    return np.concatenate([header, *(field.ravel().view(np.int64) for field in fields)])
+    return np.concatenate([header, *[field.ravel().view(np.int64) for field in fields]])
 
 
-def _arrays(record: Any) -> Iterator[np.ndarray]:
-    """Each field, with those of inner records, as 64-bit numbers."""
+def _add_arrays(record: Any, fields: list[np.ndarray]) -> None:
+    """Append each field, with those of inner records, as 64-bit numbers."""
     kind: Any = type(record)
-    for (name, hint), value in zip(annotations(kind).items(), record, strict=True):
-        if is_record(hint):
+    for (name, hint, storage), value in zip(_layout(kind), record, strict=True):
+        if storage is None:
             if not isinstance(value, hint):
                 raise TypeError(f"{kind.__name__}.{name} must be of the class {hint.__name__}.")
-            yield from _arrays(value)
+            _add_arrays(value, fields)
             continue
-        dtype, dimensions = _storage(hint)
-        array = np.asarray(value)
+        (dtype, dimensions), array = storage, np.asarray(value)
         rounded = dtype is np.int64 and array.dtype.kind == "f" and array.size
         if array.ndim != dimensions or rounded:
             raise TypeError(
                 f"{kind.__name__}.{name} must be {numba_type(hint)}, but has the shape "
                 f"{array.shape} and the type {array.dtype}."
             )
-        yield array.astype(dtype, copy=False)
+        fields.append(array.astype(dtype, copy=False))
 
 
 @functools.cache
+def _layout(kind: Any) -> list[tuple[str, Any, tuple[type, int] | None]]:
+    """Each field's name, its annotation and, unless it is a record, its `_storage`."""
+    hints = annotations(kind).items()
+    return [(name, hint, None if is_record(hint) else _storage(hint)) for name, hint in hints]
+
+
 def _storage(hint: Any) -> tuple[type, int]:
     """The type of a field's elements once packed, and its number of dimensions."""
     kind = numba_type(hint)

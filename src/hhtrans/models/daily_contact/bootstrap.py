@@ -4,14 +4,21 @@ import numpy as np
 import pandas as pd
 
 from ...errors import StudyError, warn, whole_number
-from ...inference.newton import find_mode
+from ...inference.likelihood import Likelihood
+from ...inference.newton import climb, find_mode
 from ...inference.profile import Z95
 from ...inference.progress import counted
+from ...inference.quasi_newton import approach
+from ...inference.space import Space
 from .contacts import Contacts
 from .core import DailyContactCore
 from .dummies import LABELS, dummy_effects
+from .kernel import gradient
 from .simulator import simulate_contacts
 from .statistics import likelihood_of
+
+_FIRM = 4.0  # a curvature, for standard errors under a half on the logit scale
+_INSIDE = 6.0  # on that scale. Further out there is too little slope to follow.
 
 
 def bootstrap(
@@ -24,15 +31,30 @@ def bootstrap(
         return np.append(at[space.places], dummy_effects(contacts).at(at))
 
     estimate = quantities(core.contacts, theta)
-    start = np.clip(space.point(theta), -6, 6)  # on a bound there is no slope to follow
+    start = np.clip(space.point(theta), -_INSIDE, _INSIDE)
+    covariance = _covariance(core.likelihood, space, start)
     values = np.full((whole_number("replicates", replicates, 2), len(estimate)), np.nan)
     with counted(values, "Bootstrap", len(values)) as rows:
         for row in rows:
             contacts, _ = simulate_contacts(core.contacts, theta, rng)
-            peak = find_mode(likelihood_of(contacts, one_cell), space, start)
-            if peak.settled and contacts.days.event.any():
-                row[:] = quantities(contacts, space.theta(peak.z))
+            likelihood, z = likelihood_of(contacts, one_cell), start.copy()
+            settled = covariance is not None and not np.isnan(
+                approach(likelihood, gradient, space, z, covariance.copy())
+            )
+            if not settled or np.abs(z).max() > _INSIDE:
+                peak = find_mode(likelihood, space, start)
+                z, settled = peak.z, peak.settled
+            if settled and contacts.days.event.any():
+                row[:] = quantities(contacts, space.theta(z))
     return _summary(estimate, values, [*space.names, *LABELS])
+
+
+def _covariance(likelihood: Likelihood, space: Space, start: np.ndarray) -> np.ndarray | None:
+    """The maximum's, if the data determine it so well that replicates can do without Hessians."""
+    information = climb(likelihood, space, start).information
+    if not np.isfinite(information).all() or np.linalg.eigvalsh(information).min() < _FIRM:
+        return None
+    return np.linalg.inv(information)
 
 
 def _summary(estimate: np.ndarray, values: np.ndarray, names: list[str]) -> pd.DataFrame:

@@ -12,7 +12,7 @@ import numpy as np
 from ...inference.compiling import routine, step
 from ...inference.records import Ints, Reals
 from ..slopes import Slopes, add_to_pair, through_dilution
-from .kernel import log_chances, log_mixture, next_hidden, outcome, recur, sum_over_unknown
+from .kernel import is_last, log_chances, log_mixture, next_hidden, outcome, recur, sum_over_unknown
 from .pressures import (
     Home,
     Pressures,
@@ -136,7 +136,9 @@ def _add_configurations(
             for u in range(home.kinds):
                 by_pressure.between[u, t] = 0.0
         if home.kinds:
-            last = recur(k, home, households, diluting, work)
+            last = is_last(k, households, diluting)
+            if configurations.fresh[k] or diluting:
+                recur(home, households, not last, work)
             log_p[k] = sum_over_unknown(home, households, work, room.hidden)
             _add_outcomes(home, log_p[k], weights[k], households, room)
             if last:

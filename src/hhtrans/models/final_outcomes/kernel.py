@@ -37,17 +37,20 @@ def _set_chances(home: Home, groups: Groups, work: Recursion) -> None:
 
 
 @step
-def recur(k: int, home: Home, households: Households, diluting: bool, work: Recursion) -> bool:
-    """Run the recursion, unless k shares the last one's. True if the next does not share it."""
-    fresh, groups = households.configurations.fresh, households.groups
-    last = diluting or k + 1 == len(fresh) or fresh[k + 1] != 0
-    if fresh[k] or diluting:
-        _set_chances(home, groups, work)
-        unknown = 0
-        for t in range(home.kinds):
-            unknown += groups.unknown[home.first_group + t]
-        all_infected(home.kinds, households.choose, work, unknown > 0 or not last)
-    return last
+def is_last(k: int, households: Households, diluting: bool) -> bool:
+    """Whether no later configuration shares the recursion of this one."""
+    fresh = households.configurations.fresh
+    return diluting or k + 1 == len(fresh) or fresh[k + 1] != 0
+
+
+@step
+def recur(home: Home, households: Households, shared: bool, work: Recursion) -> None:
+    """Run the recursion. Only the whole set matters, if it is not `shared` and all is known."""
+    groups, unknown = households.groups, 0
+    for t in range(home.kinds):
+        unknown += groups.unknown[home.first_group + t]
+    _set_chances(home, groups, work)
+    all_infected(home.kinds, households.choose, work, shared or unknown > 0)
 
 
 @step
@@ -110,20 +113,30 @@ def _fill_configurations(
     hidden: Ints,
     log_p: Reals,
 ) -> None:
-    """Work out each configuration's log probability."""
+    """Work out the log probability of each configuration that has a household."""
+    mixtures, stale = households.mixtures, True
+    for h in range(len(mixtures.cell)):
+        for v in range(
+            mixtures.variants[h], mixtures.variants[h + 1] if mixtures.repeats[h] else 0
+        ):
+            log_p[mixtures.configuration[v]] = 1.0  # as a mark
     for k in range(len(log_p)):
-        home = home_at(k, households, hazards, pressures)
-        if home.kinds == 0:
-            log_p[k] = -home.resisted
-            continue
-        recur(k, home, households, hazards.mixing.dilution != 0, work)
-        log_p[k] = sum_over_unknown(home, households, work, hidden)
+        last = is_last(k, households, hazards.mixing.dilution != 0)
+        if log_p[k]:
+            home = home_at(k, households, hazards, pressures)
+            if home.kinds and stale:
+                recur(home, households, not last, work)
+                stale = False
+            log_p[k] = (
+                sum_over_unknown(home, households, work, hidden) if home.kinds else -home.resisted
+            )
+        stale |= last
 
 
 @routine
 def log_chances(households: Households, hazards: Hazards) -> Reals:
-    """The log probability of each configuration."""
-    kinds, log_p = households.most_kinds, np.empty(len(households.configurations.level))
+    """The log probability of each configuration, or zero for one that no household has."""
+    kinds, log_p = households.most_kinds, np.zeros(len(households.configurations.level))
     work, hidden = recursion_for(households), np.empty(kinds, dtype=np.int64)
     _fill_configurations(households, hazards, new_pressures(households), work, hidden, log_p)
     return log_p
