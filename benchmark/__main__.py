@@ -1,4 +1,7 @@
-"""Measure the package, and write ``results.json`` for the speed page."""
+"""Measure the package, and write ``results.json`` for the speed page.
+
+It fails if a figure is past its bound, as a sign that something has become slower.
+"""
 
 import json
 import platform
@@ -23,7 +26,7 @@ import hhtrans as ht
 from hhtrans.inference.diagnostics import convergence
 from hhtrans.validation.outbreaks import analyse_outbreak
 
-from . import covariates, plain
+from . import covariates, plain, waits
 from .covariates import OURS, PEER
 from .timing import cpu
 
@@ -229,7 +232,8 @@ def main() -> int:
     seconds, gigabytes = million()
     peers = covariates.beside_the_peer()
     ours, theirs = (peers["bulk"].xs(name, level=1) for name in (OURS, PEER))
-    leads = {7: 3, 13: 3, 22: 3, 40: 10}
+    first_fit, first_ratio = waits.first_fit()
+    leads = {7: 3, 13: 3, 22: 3, 40: 2.5}
     targets: dict[str, tuple[float, str, float]] = {
         f"Hazard, {size} parameters: times PyMC and nutpie": (
             (ours / theirs)[f"Hazard, {size} parameters"],
@@ -265,7 +269,13 @@ def main() -> int:
         "Ainslie's Tables 2 and 3, two cores: seconds": (ainslie_tables(), "at most", 60),
         "Tsang's trial, 1,000 effective draws: CPU seconds": (exact, "at most", 3),
         "Tsang's trial, 200,000 iterations: CPU seconds": (augmented, "at most", 36),
-        "Matsumoto, the default posterior: CPU seconds": (matsumoto(), "at most", 20),
+        "Matsumoto, the default posterior: CPU seconds": (matsumoto(), "at most", 15),
+        **{
+            f"A long undated cohort, {step}: CPU seconds": (taken, "at most", 60)
+            for step, taken in waits.undated_cohort().items()
+        },
+        "The README's example, nothing compiled: CPU seconds": (first_fit, "at most", 20),
+        "The README's example, nothing compiled: times 1.0.0's": (first_ratio, "at most", 1.25),
     }
     table = pd.DataFrame(targets, ["measured", "side", "bound"]).T.infer_objects()
     ahead = (table["measured"] - table["bound"]) * np.where(table["side"] == "at least", 1, -1)

@@ -126,6 +126,15 @@ def small_gaps(seed, households=6):
     return pd.DataFrame(people).sample(frac=1, random_state=seed)
 
 
+def long_gaps(seed):
+    """`small_gaps` with every day tripled, and at most two people with no onset in a household."""
+    people = small_gaps(seed, 8)
+    people[["onset", "onset_earliest", "onset_latest", "start", "end"]] *= 3
+    people["vaccinated_on"] = 3 * (people["vaccinated_on"] + 14) - 14
+    uncertain = people["onset"].isna() & (people["infected"] != 0)
+    return people[~uncertain | (uncertain.groupby(people["household"]).cumsum() <= 2)]
+
+
 def observed_values(people):
     """How `small_gaps` is summed out: an unknown dose follows the known ones, with their days."""
     ages = people["adult"].value_counts(normalize=True)

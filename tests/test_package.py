@@ -10,6 +10,7 @@ from support import ROOT, SOURCE, python
 
 import hhtrans as ht
 from hhtrans.inference.fit import describe_prior
+from tools import install, requirements
 
 FITS = """
 import hhtrans as ht
@@ -43,6 +44,28 @@ def test_the_readmes_example_runs_and_is_the_guides():
     assert example in (guide / "your-own-data.md").read_text("utf-8")
     _, lower, upper = map(float, python(example, guide).split()[-3:])
     assert 0 < lower < 0.5 < upper
+
+
+def test_the_readmes_example_loads_no_gradient_and_one_kind_of_chain():
+    example = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)[1]
+    loaded = (
+        "from hhtrans.inference import hamiltonian, metropolis\n"
+        "from hhtrans.models.hazard.gradient import gradient\n"
+        "for x in (metropolis.advance, hamiltonian.advance, gradient.call):\n"
+        "    print('_loaded' in vars(x))"
+    )
+    assert python(example + loaded, ROOT / "book" / "guide").endswith("True\nFalse\nFalse\n")
+
+
+def test_each_command_installs_only_its_own_pins():
+    file, extras = ROOT / "requirements.txt", requirements.EXTRAS
+    names = {x: set(map(requirements.name, install.pins_of(x, file))) for x in extras}
+    assert len(set().union(*names.values())) == len(
+        set(map(requirements.name, file.read_text().splitlines()))
+    )
+    assert {"numba", "jupyter-book"} <= names["site"]
+    for extra, name in zip(extras[1:], ["dask", "mypy", "playwright", "jupyterlab"], strict=True):
+        assert [x for x in extras if name in names[x]] == [extra]
 
 
 def test_the_manuals_old_priors_are_those_of_the_first_release():

@@ -40,13 +40,13 @@ def exercise(names: list[str]) -> None:
     timed = "Hazard" in names
     study = ht.datasets.outbreak(people=100, seed=1) if timed else ht.datasets.klick_2011()
     if timed:  # first what the other process does not need, so that it compiles the search
-        undated = ht.read_study(
-            study.people.assign(onset=lambda x: x["onset"].mask(x["onset"] > 50))
-        )
+        unknown = ht.read_study(study.people.drop(columns="onset").head(2))
         values = {"community": 0.01, "household": 0.1, "shape": 2, "scale": 3}
-        ht.Hazard(undated).infection_by_day(values)
+        ht.Hazard(unknown).infection_by_day(values)
+        ht.datasets.hive_2010()
         ht.Hazard(study).goodness_of_fit(values, simulations=1)
-        ht.DailyContact(study).maximize().effectiveness()
+        contacts = ht.DailyContact(ht.datasets.outbreak(seed=1))
+        contacts.bootstrap(contacts.maximize(), 2, 1)
         ht.cox(study, "vaccinated")
     for name in names:
         model = getattr(ht, name)(study)

@@ -117,10 +117,11 @@ def _speed(app: Sphinx, _: Link) -> str:
     results = json.loads(Path(app.srcdir, "benchmark", "results.json").read_text("utf-8"))
     captions = {
         "peers": "Effective draws a CPU second, in the bulk (and the tails), on synthetic data.",
-        "targets": "The targets.",
+        "targets": "Single fits and other tasks.",
         "times": "CPU seconds, beside each paper's own algorithm in plain NumPy.",
     }
     frames = {name: pd.DataFrame.from_dict(results[name], orient="index") for name in captions}
+    frames["targets"] = frames["targets"][["measured"]]  # their bounds are the benchmark's own
     return f"<p>Measured on {html.escape(results['machine'])}.</p>" + "".join(
         frame_html(readable(frame, None), frame, captions[name], "none")
         for name, frame in frames.items()

@@ -146,6 +146,15 @@ def test_a_change_in_another_file_reaches_a_cached_kernel(tmp_path):
         assert float(python(RUN, tmp_path, PYTHONDONTWRITEBYTECODE="1")) == expected
 
 
+def test_a_users_kernel_can_count_from_the_end_of_an_array():
+    """The package's own kernels cannot, which makes them faster."""
+
+    def last(theta, data: Inner, out):
+        out[0] += data.real[data.whole[0]]
+
+    assert Likelihood(Kernel(last), Inner([-1], [1.0, 2.0, 3.0]))([0.0]) == 3
+
+
 def test_kernels_that_share_a_name_are_told_apart():
     """One that is typed in again at a prompt, and closures over different values."""
 

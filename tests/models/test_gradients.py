@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import quietly, random_cohort, random_serology, small_gaps
+from support import long_gaps, quietly, random_cohort, random_serology, small_gaps
 
 import hhtrans as ht
 from hhtrans.inference.likelihood import Likelihood
@@ -69,6 +69,19 @@ def test_a_serial_interval_that_is_held_has_no_slope():
     core = ht.Hazard(ht.read_study(random_cohort(1))).internal
     likelihood = core.evidence.likelihood(IntervalRules(usual_shape=True, usual_scale=True))
     assert_right_slopes(likelihood, random_theta(core, 1))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_hazard_with_runs_of_days(seed):
+    options = {
+        "same_day": seed > 2,
+        "window": 1 + seed % 3,
+        "sum_out": {"adult": None, "vaccinated": None},
+    }
+    core = ht.Hazard(
+        ht.read_study(long_gaps(seed)), None, "adult + vaccinated", "adult", **options
+    ).internal
+    assert_right_slopes(core.likelihood, random_theta(core, seed))
 
 
 @pytest.mark.parametrize("seed", range(18))

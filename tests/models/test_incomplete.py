@@ -6,9 +6,11 @@ import literal
 import numpy as np
 import pandas as pd
 import pytest
-from support import HAZARD, REFERENCE, observed_values, quietly, small_gaps, study_of
+from support import HAZARD, REFERENCE, long_gaps, observed_values, quietly, small_gaps, study_of
 
 import hhtrans as ht
+from hhtrans.inference.records import unpack
+from hhtrans.models.hazard.incomplete import completion
 
 CURVE = pd.Series(np.random.default_rng(0).uniform(1, 9, 12), range(1, 13))
 FORMULAS = {"susceptibility": "adult * vaccinated", "infectivity": "adult + vaccinated"}
@@ -30,6 +32,32 @@ def test_equals_the_sum_over_every_completion(seed):
     model, people, arguments = random_model(seed)
     expected = literal.incomplete_hazard(people, *arguments)
     assert model.log_likelihood(arguments[0]) == pytest.approx(expected, abs=1e-10)
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_runs_of_days_equal_the_sum_over_each_day(seed):
+    """Follow-up is far longer than the window here, so most days are taken in runs."""
+    people, rng, window = long_gaps(seed), np.random.default_rng(seed), 1 + seed % 3
+    curve, same_day = pd.Series(rng.uniform(1, 9, 27), range(1, 28)), seed % 2 == 0
+    options = FORMULAS | {"same_day": same_day, "window": window, "sum_out": SUM_OUT}
+    mixing = [{}, {"pairs": "adult:from_adult", "dilution": True}][seed % 4 == 3]
+    model = ht.Hazard(ht.read_study(people), curve, **options, **mixing)
+    parameters = {name: rng.normal() for name in model.parameter_names} | HAZARD | {"scale": 2}
+    arguments = parameters, curve, (int(not same_day), window), observed_values(people)
+    expected = literal.incomplete_hazard(people, *arguments)
+    assert model.log_likelihood(parameters) == pytest.approx(expected, abs=1e-10)
+
+
+@pytest.mark.parametrize(("day", "days"), [(2, 44), (46, 1), (60, 1), (61, 25), (86, 1)])
+def test_a_run_ends_where_a_housemate_could_tell(day, days):
+    """One housemate falls ill on day 60, and another is followed to day 99."""
+    study = study_of(household=1, infected=[1, 1, 0], onset=[None, 60, None], start=1, end=99)
+    core = ht.Hazard(study).internal
+    data = unpack(core.likelihood.packed, core.likelihood.kernel.record)
+    scene = completion.scene_at(core.parameters.theta(HAZARD), data)
+    scene.completion.onset[0] = day
+    completion.lengthen(0, 0, scene)
+    assert scene.completion.days[0] == days
 
 
 @pytest.mark.parametrize("seed", range(6))

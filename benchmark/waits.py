@@ -1,0 +1,64 @@
+"""The longest waits that a user meets: a first fit, and a long cohort with undated cases."""
+
+import os
+import re
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import hhtrans as ht
+
+from .timing import cpu
+
+ROOT = Path(__file__).parents[1]
+FIRST_RELEASE = "37d8cf0"
+
+
+def _readme_example(source: Path) -> float:
+    """CPU seconds in a new process, importing included, with nothing compiled."""
+    example = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)[0]
+    command = [sys.executable, "-c", f"{example}import time; print(time.process_time())"]
+    with tempfile.TemporaryDirectory() as cache:
+        settings = {"PYTHONPATH": str(source), "NUMBA_CACHE_DIR": cache, "HHTRANS_QUIET": "1"}
+        printed = subprocess.check_output(
+            command, cwd=ROOT / "book/guide", env=os.environ | settings
+        )
+    return float(printed.split()[-1])
+
+
+def first_fit() -> tuple[float, float]:
+    """The README's example, and its ratio to 1.0.0's if git has that: medians of five."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = Path(folder, "first.zip")
+        command = ["git", "archive", "--output", str(archive), FIRST_RELEASE, "src", "data"]
+        found = shutil.which("git") and not subprocess.run(command, cwd=ROOT).returncode
+        if found:
+            shutil.unpack_archive(archive, folder)
+        turns = [
+            (
+                _readme_example(ROOT / "src"),
+                _readme_example(Path(folder, "src")) if found else np.nan,
+            )
+            for _ in range(5)
+        ]
+    return statistics.median(x for x, _ in turns), statistics.median(x / y for x, y in turns)
+
+
+def undated_cohort() -> dict[str, float]:
+    """CPU seconds for each step, in 300 synthetic households that are followed for 150 days."""
+    study = ht.read_study(Path(__file__).with_name("undated-cohort.csv"))
+    model = ht.Hazard(study, susceptibility="child + vaccinated")
+    model.sample(1, 10, 1)  # to compile
+    seconds, fit = cpu(lambda: model.sample(1, progress=False))
+    with tempfile.TemporaryDirectory() as folder:
+        return {
+            "sampled": seconds,
+            "maximised": cpu(lambda: model.maximize().summary())[0],
+            "DIC": cpu(fit.dic)[0],
+            "saved": cpu(lambda: fit.trace.to_netcdf(Path(folder, "fit.nc")))[0],
+        }
