@@ -140,7 +140,7 @@ print({code})
 """
 CONFIG = f"""
 execute: {{execute_notebooks: force}}
-only_build_toc_files: true
+exclude_patterns: [".*"]
 latex: {{use_jupyterbook_latex: false}}
 sphinx:
   extra_extensions: [sphinx-mathjax-offline]
@@ -165,7 +165,7 @@ def test_the_build_runs_only_what_the_tests_have_not_just_run(pytester):
     pytester.runpytest_inprocess(*options).assert_outcomes(passed=2)
     write("edited", "3000 + 333")
     build = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()", "build", "."]
-    subprocess.run([*build, "--all", "--warningiserror"], cwd=root, check=True, capture_output=True)
+    subprocess.run([*build, "--all", "--warningiserror"], cwd=root, check=True)
     assert sorted((root / "runs.log").read_text().split()) == ["edited", "edited", "same"]
     for name, printed in [("same", "1111"), ("edited", "3333")]:
         assert printed in (root / "_build" / "html" / "book" / f"{name}.html").read_text("utf-8")

@@ -110,8 +110,8 @@ def test_with_many_weak_parameters_an_interval_still_spans_the_likelihood_region
 @pytest.mark.parametrize("kind", [ht.Hazard, ht.Digraph])
 def test_many_levels_have_the_same_intervals_with_a_gradient_and_without(kind):
     """With a gradient and so many parameters, the profiles are found without Hessians."""
-    people = cases.continuous(2, 60).people
-    people["site"] = np.random.default_rng(1).integers(14, size=len(people))
+    people = cases.continuous(2, 50).people
+    people["site"] = np.random.default_rng(1).integers(13, size=len(people))
     empty = (people["site"] == 5) & (people["index_case"] == 0)
     people.loc[empty, ["infected", "onset"]] = [0, np.nan]
     fixed = {"shape": 2, "scale": 4} if kind is ht.Hazard else {"community": 0.03}

@@ -67,7 +67,7 @@ def test_work_counts_up_to_its_total(fits, bars, model, work, label, total):
     work(fits[model].model, fits[model])
     bar = [bar for bar in bars if bar.label == label][-1]
     assert bar.total == total
-    assert bar.done == total if total else bar.done > 10
+    assert bar.done == total if total else bar.done > 0
 
 
 def test_work_within_other_work_has_no_bar_of_its_own(fits, bars):

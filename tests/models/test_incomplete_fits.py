@@ -36,6 +36,14 @@ def reference_model():
     return ht.Hazard(study, None, "adult", "adult", sum_out={"adult": None})
 
 
+def lighter_reference_model():
+    """Without the household that has half of all the completions, for a chain that sums them."""
+    model = reference_model()
+    incomplete, people = model.internal.evidence.incomplete, model.study.people
+    heaviest = model.internal.study.household == incomplete.homes[incomplete.completions.argmax()]
+    return model.with_study(ht.read_study(people[~heaviest]))
+
+
 def seasonal_model():
     study = with_gaps(simulated(40, 2, TRUTH | {"household": 1.0}, days=40), 0.3, 0.05)
     return ht.Hazard(study, pd.Series([1, 3, 9, 5, 2, 1], range(1, 43, 7)), "vaccinated")
@@ -52,7 +60,7 @@ def crowded():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("make", [reference_model, seasonal_model])
+@pytest.mark.parametrize("make", [lighter_reference_model, seasonal_model])
 def test_summing_and_sampling_give_the_same_posterior(make, monkeypatch):
     fits = []
     for cheap, draws in [(np.inf, 1000), (0, 2000)]:

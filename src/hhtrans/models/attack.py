@@ -10,6 +10,7 @@ from scipy.special import expit, logit
 
 from ..errors import StudyError
 from ..formulas.pairs import PairRows, housemate_rows, variable_of
+from ..inference.progress import counted
 from ..inference.result import INTERVAL, Derived, Result
 from ..study import limits
 from ..study.covariates import VACCINATED
@@ -80,7 +81,8 @@ def secondary_attack_rate(
 
     def log_odds(thetas: np.ndarray) -> np.ndarray:
         pieces = np.array_split(thetas, 1 + len(thetas) * shares.shape[1] // _CHANCES_AT_ONCE)
-        means = [shares @ transmission.chances(piece).T for piece in pieces if len(piece)]
+        with counted(pieces, "Attack rates", len(pieces)) as each:
+            means = [shares @ transmission.chances(piece).T for piece in each if len(piece)]
         return logit(np.clip(np.hstack(means).T, _LEAST, 1 - _LEAST))
 
     table = expit(result.derive(log_odds).intervals)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..errors import StudyError
 from ..inference.profile import Z95
+from ..inference.progress import counted
 from ..inference.result import INTERVAL
 from ..inference.seeds import fresh
 from ..models.base import Model
@@ -180,6 +181,7 @@ def _risk_ratio(study: Study) -> np.ndarray:
 
 
 def _expected_effect(core: Core, theta: np.ndarray, count: int, rng: np.random.Generator) -> float:
-    risk = sum(core.simulate(theta, rng)["infected"] for _ in range(count))
+    with counted(range(count), "Simulating", count) as each:
+        risk = sum(core.simulate(theta, rng)["infected"] for _ in each)
     vaccinated = core.study.vaccinated == 1
     return float(1 - np.mean(risk[vaccinated]) / np.mean(risk[~vaccinated]))

@@ -1,4 +1,8 @@
-"""The daily contact model run forwards, for a whole population and day by day."""
+"""The daily contact model run forwards, for a whole population.
+
+A day visits only the households that have someone infectious, and the people whom the community
+may infect. The gaps between those people are geometric, so each takes one random number.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -12,6 +16,7 @@ from .contacts import ContactDays, Contacts
 from .kernel import BETA, COMMUNITY, GAMMA, GIVEN, HOUSEHOLD
 
 SOURCE_NAMES = np.array([None, "community", "household", "index"], dtype=object)
+_NOBODY = -1
 
 
 class Population(NamedTuple):
@@ -33,11 +38,11 @@ class Population(NamedTuple):
 
 class _Outbreak(NamedTuple):
     onset: Ints
-    source: Ints
-    well: Ints  # a list of those never infected
+    source: Ints  # which is zero for those who are well
     ill: Ints  # a list of those infected who have yet to recover
     infectious_at_home: Ints  # today, by household
-    community_hazard: Reals  # today, by vaccination
+    first_member: Ints  # of each household
+    next_member: Ints  # after each person, or _NOBODY
 
 
 def simulate_contacts(
@@ -61,8 +66,6 @@ def simulate_contacts(
 @step
 def _count_infectious(day: int, people: Population, state: _Outbreak, ill: int) -> tuple[int, int]:
     """Drop the recovered, and count by household. Returns the numbers ill and infectious."""
-    for h in range(len(state.infectious_at_home)):
-        state.infectious_at_home[h] = 0
     kept = infectious = 0
     for k in range(ill):
         i = state.ill[k]
@@ -75,83 +78,101 @@ def _count_infectious(day: int, people: Population, state: _Outbreak, ill: int) 
 
 
 @step
-def _community_hazard(gamma: float, days_in: int, infectious: int, people: Population) -> float:
+def _community_risk(gamma: float, days_in: int, infectious: int, people: Population) -> float:
     size = len(people.household)
     if len(people.prevalence):
-        risk = gamma * people.prevalence[days_in]
-    elif people.contacts:
-        risk = 1 - (1 - gamma / people.contacts * infectious / (size - 1)) ** people.contacts
-    else:
-        risk = gamma * max(infectious, 1) / size
-    return -np.log1p(-risk)
+        return gamma * people.prevalence[days_in]
+    if people.contacts:
+        return 1 - (1 - gamma / people.contacts * infectious / (size - 1)) ** people.contacts
+    return gamma * max(infectious, 1) / size
 
 
 @step
-def _expose(
+def _at_risk(person: int, day: int, people: Population, state: _Outbreak) -> bool:
+    return not state.source[person] and people.days.first[person] <= day <= people.days.last[person]
+
+
+@step
+def _infect(
+    person: int, day: int, source: int, people: Population, state: _Outbreak, ill: int
+) -> int:
+    """Add someone to the list of the `ill`, and return its new length."""
+    state.source[person], state.onset[person] = source, day + people.latent[person] + 1
+    state.ill[ill] = person
+    return ill + 1
+
+
+@step
+def _expose_at_home(
+    day: int, theta: Reals, people: Population, state: _Outbreak, ill: int, rng: np.random.Generator
+) -> int:
+    """Returns the new number `ill`. It leaves each household's count at zero, for the next day."""
+    for k in range(ill):
+        home = people.household[state.ill[k]]
+        m, person = state.infectious_at_home[home], state.first_member[home]
+        state.infectious_at_home[home] = 0
+        while m and person != _NOBODY:
+            beta = theta[BETA + int(day >= people.days.protected[person])]
+            if _at_risk(person, day, people, state) and rng.random() >= (1 - beta) ** m:
+                ill = _infect(person, day, HOUSEHOLD, people, state, ill)
+            person = state.next_member[person]
+    return ill
+
+
+@step
+def _expose_outside(
     day: int,
-    theta: Reals,
+    risks: tuple[float, float],
     people: Population,
     state: _Outbreak,
-    well: int,
     ill: int,
-    resistance: float,
     rng: np.random.Generator,
-) -> tuple[int, int, float]:
-    """One day for everyone who is well. Returns the new `well`, `ill` and `resistance`.
-
-    `resistance` is the community hazard to go until its next case, over everyone in turn. That
-    takes one random number for each case, and not one for each person.
-    """
-    kept = 0
-    for k in range(well):
-        i = state.well[k]
-        inside = outside = False
-        if people.days.first[i] <= day <= people.days.last[i]:
-            vaccinated = int(day >= people.days.protected[i])
-            resistance -= state.community_hazard[vaccinated]
-            outside = resistance < 0
-            if outside:
-                resistance = rng.standard_exponential()
-            m = state.infectious_at_home[people.household[i]]
-            inside = m > 0 and rng.random() >= (1 - theta[BETA + vaccinated]) ** m
-        if inside or outside:
-            at_home = inside and (not outside or rng.random() < 0.5)
-            state.source[i] = HOUSEHOLD if at_home else COMMUNITY
-            state.onset[i], state.ill[ill] = day + people.latent[i] + 1, i
-            ill += 1
-        else:
-            state.well[kept] = i
-            kept += 1
-    return kept, ill, resistance
+) -> int:
+    """Likewise. People are picked at the higher of the `risks`, and then kept at their own."""
+    higher, place = max(risks), -1.0
+    hazard = -np.log1p(-higher)
+    while higher > 0:
+        place += 1 + np.floor(rng.standard_exponential() / hazard)
+        if place >= len(people.household):
+            break
+        person = int(place)
+        if rng.random() * higher >= risks[int(day >= people.days.protected[person])]:
+            continue
+        if _at_risk(person, day, people, state):
+            ill = _infect(person, day, COMMUNITY, people, state, ill)
+        elif state.source[person] == HOUSEHOLD:
+            today = state.onset[person] == day + people.latent[person] + 1
+            if today and rng.random() < 0.5:
+                state.source[person] = COMMUNITY
+    return ill
 
 
 @jit
 def simulate(theta: Reals, people: Population, onset: Ints, rng: np.random.Generator) -> Ints:
     """Fill in `onset`, which starts with the given cases, and return each person's source."""
     first_day, last_day = people.days.first.min(), people.days.last.max()
+    households = people.household.max() + 1
     state = _Outbreak(
         onset=onset,
         source=np.zeros(len(onset), dtype=np.int64),
-        well=np.empty(len(onset), dtype=np.int64),
         ill=np.empty(len(onset), dtype=np.int64),
-        infectious_at_home=np.zeros(people.household.max() + 1, dtype=np.int64),
-        community_hazard=np.empty(2),
+        infectious_at_home=np.zeros(households, dtype=np.int64),
+        first_member=np.full(households, _NOBODY),
+        next_member=np.empty(len(onset), dtype=np.int64),
     )
-    well = ill = 0
+    ill = 0
     for i in range(len(onset)):
+        state.next_member[i] = state.first_member[people.household[i]]
+        state.first_member[people.household[i]] = i
         if onset[i] <= last_day + people.latent[i] + 1:
             state.source[i], state.ill[ill] = GIVEN, i
             ill += 1
-        else:
-            state.well[well] = i
-            well += 1
-    resistance = rng.standard_exponential()
     for day in range(first_day, last_day + 1):
         ill, infectious = _count_infectious(day, people, state, ill)
-        for vaccinated in range(2):
-            hazard = _community_hazard(
-                theta[GAMMA + vaccinated], day - first_day, infectious, people
-            )
-            state.community_hazard[vaccinated] = hazard
-        well, ill, resistance = _expose(day, theta, people, state, well, ill, resistance, rng)
+        risks = (
+            _community_risk(theta[GAMMA], day - first_day, infectious, people),
+            _community_risk(theta[GAMMA + 1], day - first_day, infectious, people),
+        )
+        ill = _expose_at_home(day, theta, people, state, ill, rng)
+        ill = _expose_outside(day, risks, people, state, ill, rng)
     return state.source

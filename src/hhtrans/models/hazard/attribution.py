@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import spread
+from ...inference.progress import counted
 from ...study.days import as_days
 from ..scenarios import Scenario, scenario_thetas
 from . import interval
@@ -47,12 +48,14 @@ def _household_shares(exposure: Exposure, thetas: np.ndarray) -> np.ndarray:
     """The household's mean share of the hazard on each case's day of onset."""
     cases, links = exposure.cases, exposure.links
     total = np.zeros(len(cases.person))
-    for theta, count in zip(*np.unique(thetas, axis=0, return_counts=True), strict=True):
-        factors = hazard_factors(theta, exposure.effects.predictors)
-        weights = interval.weights(theta[None], exposure.window)[0]
-        strength = tie_strengths(exposure.ties, factors)[links.tie] * weights[links.lag]
-        force = np.bincount(links.case, strength, len(cases.person))
-        inside = factors.household[cases.pattern] * force
-        outside = factors.community[cases.pattern] * cases.curve
-        total += count * inside / (inside + outside)
+    distinct, counts = np.unique(thetas, axis=0, return_counts=True)
+    with counted(zip(distinct, counts, strict=True), "Averaging", len(distinct)) as each:
+        for theta, count in each:
+            factors = hazard_factors(theta, exposure.effects.predictors)
+            weights = interval.weights(theta[None], exposure.window)[0]
+            strength = tie_strengths(exposure.ties, factors)[links.tie] * weights[links.lag]
+            force = np.bincount(links.case, strength, len(cases.person))
+            inside = factors.household[cases.pattern] * force
+            outside = factors.community[cases.pattern] * cases.curve
+            total += count * inside / (inside + outside)
     return total / len(thetas)
