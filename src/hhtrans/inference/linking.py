@@ -8,7 +8,7 @@ constant that it is given. That is most of a first fit's wait, and only the last
 import functools
 import inspect
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 from numba import types
 from numba.core import compiler, cpu, ir, registry
@@ -54,7 +54,7 @@ class _FromTheStart(FunctionPass):
 
 def _unsigned(index: Any) -> Any:
     if isinstance(index, types.BaseTuple):
-        return types.Tuple([_unsigned(each) for each in index.types])
+        return types.Tuple([_unsigned(each) for each in cast(Any, index).types])
     return types.uintp if index == types.intp else index
 
 
@@ -72,10 +72,11 @@ def link(name: Any, function: Callable[..., Any], *, inline: bool, any_order: bo
 
     @functools.cache
     def compiled(arguments: tuple[Any, ...]) -> Any:
-        flags, target = compiler.Flags(), registry.cpu_target
+        flags: Any = compiler.Flags()
         flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
         flags.error_model, flags.nrt, flags.forceinline = "numpy", not inline, inline
         flags.fastmath = cpu.FastMathOptions({"reassoc"} if any_order else False)
+        target = registry.cpu_target
         contexts = target.typing_context, target.target_context
         library = _Unoptimised(target.target_context.codegen(), function.__name__)
         return compiler.compile_extra(
