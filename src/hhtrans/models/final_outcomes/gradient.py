@@ -65,11 +65,12 @@ def _add_outcomes(
 
 @step
 def _add_dilution(
-    g: int, k: int, by_total: float, households: Households, hazards: Hazards, slopes: Slopes
+    g: int, k: int, slope: float, households: Households, hazards: Hazards, slopes: Slopes
 ) -> None:
-    """From the slope in group g's Σ m, to those in each housemate's log m."""
+    """From the slope in the log of group g's 1 / (Σ m)^δ, to those in δ and each log m."""
     bounds, groups, mixing = households.configurations.groups, households.groups, hazards.mixing
     own = hazards.profile[groups.type[g]]
+    by_total = through_dilution(slope, mixing, housemates_total(g, k, households, hazards), slopes)
     for other in range(bounds[k], bounds[k + 1]):
         part = (groups.people[other] - (other == g)) * group_weight(other, g, groups, hazards)
         add_to_pair(by_total * part, mixing, hazards.profile[groups.type[other]], own, slopes)
@@ -106,12 +107,7 @@ def _add_group(
         add_to_pair(slope * hazard, hazards.mixing, profile[source], profile[own], slopes)
         total += slope * hazard
     slopes.household[own] += total
-    if len(slopes.dilution):
-        housemates = room.pressures.housemates[g]
-        if hazards.mixing.dilution == 0:
-            housemates = housemates_total(g, k, households, hazards)
-        by_total = through_dilution(total, hazards.mixing, housemates, slopes)
-        _add_dilution(g, k, by_total, households, hazards, slopes)
+    by_pressure.divided[groups.circle[g]] += total  # in its logarithm
     return total
 
 
@@ -147,6 +143,10 @@ def _add_configurations(
         for g in range(configurations.groups[k], configurations.groups[k + 1]):
             total += _add_group(g, k, weights[k], households, hazards, room, slopes)
         by_rate[configurations.level[k]] += total
+    for k in range(len(log_p) if diluting else 0):
+        for g in range(configurations.groups[k], configurations.groups[k + 1]):
+            if by_pressure.divided[g]:
+                _add_dilution(g, k, by_pressure.divided[g], households, hazards, slopes)
 
 
 @routine

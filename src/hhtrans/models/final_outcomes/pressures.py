@@ -16,9 +16,8 @@ class Pressures(NamedTuple):
     outside: Reals  # on one person, from the community and the index cases
     between: RealTable  # [u, t]: on one person of kind t, from one case of kind u
     resisted: Reals  # on all who are known to have escaped, from one case
-    # By group, and kept for the gradient.
-    reception: Reals  # λ s / (Σ m)^δ
-    housemates: Reals  # Σ m, if δ is not zero
+    reception: Reals  # by group: λ s / (Σ m)^δ
+    divided: Reals  # by circle: 1 / (Σ m)^δ, or zero until that is needed
 
 
 class Home(NamedTuple):
@@ -33,9 +32,9 @@ class Home(NamedTuple):
 @routine
 def new_pressures(households: Households) -> Pressures:
     """Room for any of these households."""
-    kinds, by_group = households.most_kinds, np.empty((2, len(households.groups.type)))
+    kinds, by_group = households.most_kinds, np.zeros((2, len(households.groups.type)))
     room = np.zeros((kinds + 2, kinds))
-    return Pressures(room[0], room[2:], room[1], reception=by_group[0], housemates=by_group[1])
+    return Pressures(room[0], room[2:], room[1], reception=by_group[0], divided=by_group[1])
 
 
 @step
@@ -64,8 +63,11 @@ def _reception(g: int, k: int, households: Households, hazards: Hazards, kept: P
     level, kind = households.configurations.level[k], households.groups.type[g]
     kept.reception[g] = hazards.rate[level] * hazards.susceptibility[kind]
     if hazards.mixing.dilution != 0:
-        kept.housemates[g] = housemates_total(g, k, households, hazards)
-        kept.reception[g] *= diluted(hazards.mixing, kept.housemates[g])
+        circle = households.groups.circle[g]
+        if kept.divided[circle] == 0:
+            total = housemates_total(g, k, households, hazards)
+            kept.divided[circle] = diluted(hazards.mixing, total)
+        kept.reception[g] *= kept.divided[circle]
     return kept.reception[g]
 
 

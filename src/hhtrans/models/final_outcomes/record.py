@@ -18,7 +18,10 @@ class Hazards(NamedTuple):
 
 
 class Groups(NamedTuple):
-    """The people of one type in one configuration, counted by status."""
+    """The people of one type in one configuration, counted by status.
+
+    `circle` is the first group of the study with the same type and the same types of housemate.
+    """
 
     type: Ints
     people: Ints
@@ -26,6 +29,7 @@ class Groups(NamedTuple):
     infected: Ints
     unknown: Ints
     index_cases: Ints
+    circle: Ints
 
 
 class Configurations(NamedTuple):

@@ -36,10 +36,11 @@ class Recursion(NamedTuple):
     stride: Ints  # what one person of each kind adds to a set's number
     # The working.
     digits: IntTable  # [set, kind]
-    onward: Reals  # F(R, S), in the block of R + S, so that the terms of one sum lie side by side
+    # F(R, S), in the block of R + S, so that the terms of one sum lie side by side. After the
+    # blocks is room for `fill_stages`.
+    onward: Reals
     block: Ints  # where each set's block begins
     newest: Ints  # the digits of S
-    terms: Reals
     binomial: Reals
 
 
@@ -57,10 +58,9 @@ def recursion_for(households: Households) -> Recursion:
         alone=np.empty(sets),
         stride=by_kind[1],
         digits=np.empty((sets, kinds), dtype=np.int64),
-        onward=np.empty(households.most_pairs_of_sets),
+        onward=np.empty(households.most_pairs_of_sets + sets),
         block=np.empty(sets + 1, dtype=np.int64),
         newest=by_kind[2],
-        terms=np.empty(sets),
         binomial=np.empty(len(households.choose)),
     )
 
@@ -101,26 +101,29 @@ def fill_binomial(people: int, hit: float, miss: float, choose: RealTable, out: 
 
 
 @step
-def only_kind(person: int, work: Recursion) -> int:
-    """That of the set of one person that has this number."""
+def first_stage(work: Recursion) -> int:
+    """Where the room after the blocks begins, in `onward`."""
+    return len(work.onward) - len(work.alone)
+
+
+@step
+def first_kind(number: int, work: Recursion) -> int:
+    """The first that has anyone in a set, which must not be empty."""
     t = 0
-    while work.stride[t] != person:
+    while work.digits[number, t] == 0:
         t += 1
     return t
 
 
 @step
-def _sum_over_next_generation(
-    remaining: int, newest: int, kinds: int, choose: RealTable, work: Recursion
-) -> float:
-    """F(R, S) from the block of R. S infects each kind independently, so they sum out in turn."""
-    begin, terms = work.block[remaining], work.terms
-    length = work.block[remaining + 1] - begin
-    if length == 2:  # R is one person, as it is for about half of the sums
-        t = only_kind(remaining, work)
-        return work.chance[newest, t] / work.scale[t]
-    for at in range(length):
-        terms[at] = work.onward[begin + at]
+def fill_stages(remaining: int, newest: int, kinds: int, choose: RealTable, work: Recursion) -> int:
+    """Work out F(R, S) from the block of R, and return its place in `onward`.
+
+    S infects each kind independently, so they sum out in turn. Each leaves a shorter list of terms,
+    a *stage*, and those lie end to end after the blocks.
+    """
+    at, end, terms = work.block[remaining], first_stage(work), work.onward
+    length = work.block[remaining + 1] - at
     for t in range(kinds):
         people = work.digits[remaining, t]
         if people == 0:
@@ -129,33 +132,35 @@ def _sum_over_next_generation(
         if people == 1:  # the usual case, and much the quickest
             length >>= 1
             for rest in range(length):
-                terms[rest] = miss * terms[2 * rest] + hit * terms[2 * rest + 1]
-            continue
-        fill_binomial(people, hit, miss, choose, work.binomial)
-        length //= people + 1
-        for rest in range(length):
-            total = 0.0
-            for infected in range(people + 1):
-                total += work.binomial[infected] * terms[rest * (people + 1) + infected]
-            terms[rest] = total
-    return terms[0]
-
-
-@step
-def place_of(remaining: int, newest: int, kinds: int, work: Recursion) -> int:
-    """Where F(R, S) is kept in `onward`."""
-    at, stride = work.block[remaining + newest], 1
-    for t in range(kinds):
-        at += work.newest[t] * stride
-        stride *= work.digits[remaining, t] + work.newest[t] + 1
+                terms[end + rest] = miss * terms[at + 2 * rest] + hit * terms[at + 2 * rest + 1]
+        else:
+            fill_binomial(people, hit, miss, choose, work.binomial)
+            length //= people + 1
+            for rest in range(length):
+                total = 0.0
+                for infected in range(people + 1):
+                    total += work.binomial[infected] * terms[at + rest * (people + 1) + infected]
+                terms[end + rest] = total
+        at, end = end, end + length
     return at
 
 
 @step
-def next_set_outside(remaining: int, newest: int, kinds: int, work: Recursion) -> int:
-    """The number of the next S that shares nobody with R, or 0 after the last."""
+def _sum_over_next_generation(
+    remaining: int, newest: int, kinds: int, choose: RealTable, work: Recursion
+) -> float:
+    """F(R, S)."""
+    if work.block[remaining + 1] - work.block[remaining] == 2:  # one person, in half of the sums
+        t = first_kind(remaining, work)
+        return work.chance[newest, t] / work.scale[t]
+    return work.onward[fill_stages(remaining, newest, kinds, choose, work)]
+
+
+@step
+def next_subset(whole: int, newest: int, kinds: int, work: Recursion) -> int:
+    """The number of the next S within a set, or 0 after the last."""
     for t in range(kinds):
-        if work.newest[t] < work.sizes[t] - work.digits[remaining, t]:
+        if work.newest[t] < work.digits[whole, t]:
             work.newest[t] += 1
             return newest + work.stride[t]
         newest -= work.newest[t] * work.stride[t]
@@ -171,16 +176,14 @@ def all_infected(kinds: int, choose: RealTable, work: Recursion, every: bool) ->
     """
     sets = _list_sets(kinds, work)
     work.alone[0] = 1.0
-    for number in range(sets):
-        work.onward[work.block[number + 1] - 1] = 1.0  # R is empty: nobody is left to infect
-    for t in range(kinds):
-        work.newest[t] = 0
-    for remaining in range(1, sets):
-        work.onward[work.block[remaining]] = 0.0  # S is empty: nobody is left to do it
-        if every or remaining == sets - 1:  # as S, the set 0 stands for the outside
-            work.alone[remaining] = _sum_over_next_generation(remaining, 0, kinds, choose, work)
-        newest = next_set_outside(remaining, 0, kinds, work)
-        while newest:
-            value = _sum_over_next_generation(remaining, newest, kinds, choose, work)
-            work.onward[place_of(remaining, newest, kinds, work)] = value
-            newest = next_set_outside(remaining, newest, kinds, work)
+    for whole in range(1, sets):
+        first, last, newest = work.block[whole], work.block[whole + 1] - 1, 0
+        work.onward[first] = 0.0  # S is empty: nobody is left to do it
+        work.onward[last] = 1.0  # R is empty: nobody is left to infect
+        for t in range(kinds):
+            work.newest[t] = 0
+        for at in range(first + 1, last):
+            newest = next_subset(whole, newest, kinds, work)
+            work.onward[at] = _sum_over_next_generation(whole - newest, newest, kinds, choose, work)
+        if every or whole == sets - 1:  # as S, the set 0 stands for the outside
+            work.alone[whole] = _sum_over_next_generation(whole, 0, kinds, choose, work)

@@ -11,66 +11,25 @@ import numpy as np
 from ...inference.compiling import routine, step
 from ...inference.records import Reals, RealTable
 from .pressures import Pressures
-from .recursion import Recursion, fill_binomial, next_set_outside, only_kind, place_of
+from .recursion import Recursion, fill_binomial, fill_stages, first_kind, first_stage, next_subset
 
 
 class Reversal(NamedTuple):
-    """The log-likelihood's slopes in those parts of a `Recursion`, and room to work.
-
-    Summing out each kind in turn leaves a shorter list of terms. `stages` has all those lists end
-    to end, and `by_stage` the slopes in them.
-    """
+    """The log-likelihood's slopes in those parts of a `Recursion`."""
 
     alone: Reals
     onward: Reals
     chance: RealTable
-    stages: Reals
-    by_stage: Reals
 
 
 @routine
 def reversal_of(work: Recursion) -> Reversal:
     """Every slope is zero, and `reverse` leaves it so."""
-    sets = len(work.alone)
     return Reversal(
-        alone=np.zeros(sets),
+        alone=np.zeros(len(work.alone)),
         onward=np.zeros(len(work.onward)),
         chance=np.zeros(work.chance.shape),
-        stages=np.empty(2 * sets),
-        by_stage=np.empty(2 * sets),
     )
-
-
-@step
-def _fill_stages(
-    remaining: int, newest: int, kinds: int, choose: RealTable, work: Recursion, stages: Reals
-) -> int:
-    """Work out F(R, S) again, keeping every stage. Returns the place of the last, which is F."""
-    begin, at = work.block[remaining], 0
-    length = work.block[remaining + 1] - begin
-    for k in range(length):
-        stages[k] = work.onward[begin + k]
-    for t in range(kinds):
-        people = work.digits[remaining, t]
-        if people == 0:
-            continue
-        chance, end = work.chance[newest, t], at + length
-        hit, miss = chance / work.scale[t], 1 - chance
-        if people == 1:  # the usual case, and much the quickest
-            length >>= 1
-            for rest in range(length):
-                stages[end + rest] = miss * stages[at + 2 * rest] + hit * stages[at + 2 * rest + 1]
-            at = end
-            continue
-        fill_binomial(people, hit, miss, choose, work.binomial)
-        length //= people + 1
-        for rest in range(length):
-            total = 0.0
-            for infected in range(people + 1):
-                total += work.binomial[infected] * stages[at + rest * (people + 1) + infected]
-            stages[end + rest] = total
-        at = end
-    return at
 
 
 @step
@@ -89,38 +48,40 @@ def _hand_on(
     two cases give the slope in the chance as well.
     """
     if work.block[remaining + 1] - work.block[remaining] == 2:
-        t = only_kind(remaining, work)
+        t = first_kind(remaining, work)
         back.chance[newest, t] += slope / work.scale[t]
         return
-    stages, by_stage, length = back.stages, back.by_stage, 1
-    end = _fill_stages(remaining, newest, kinds, choose, work, stages)
-    by_stage[end] = slope
+    terms, by_term, length = work.onward, back.onward, 1
+    end = fill_stages(remaining, newest, kinds, choose, work)
+    by_term[end] = slope
     for t in range(kinds - 1, -1, -1):
         people = work.digits[remaining, t]
         if people == 0:
             continue
         per_chance, miss = 1 / work.scale[t], 1 - work.chance[newest, t]
         hit, at = work.chance[newest, t] * per_chance, end - length * (people + 1)
+        if end == first_stage(work):
+            at = work.block[remaining]
         by_chance = 0.0
         if people == 1:
             for rest in range(length):
-                weight, k = by_stage[end + rest], at + 2 * rest
-                by_stage[k], by_stage[k + 1] = miss * weight, hit * weight
-                by_chance += weight * (stages[k + 1] * per_chance - stages[k])
+                weight, k = by_term[end + rest], at + 2 * rest
+                by_term[end + rest] = 0.0
+                by_term[k] += miss * weight
+                by_term[k + 1] += hit * weight
+                by_chance += weight * (terms[k + 1] * per_chance - terms[k])
         else:
             fill_binomial(people - 1, hit, miss, choose, work.binomial)
             for rest in range(length):
                 first = at + rest * (people + 1)
-                by_stage[first] = 0.0
                 for infected in range(people):
-                    weight, k = work.binomial[infected] * by_stage[end + rest], first + infected
-                    by_stage[k] += miss * weight
-                    by_stage[k + 1] = hit * weight
-                    by_chance += weight * (stages[k + 1] * per_chance - stages[k])
+                    weight, k = work.binomial[infected] * by_term[end + rest], first + infected
+                    by_term[k] += miss * weight
+                    by_term[k + 1] += hit * weight
+                    by_chance += weight * (terms[k + 1] * per_chance - terms[k])
+                by_term[end + rest] = 0.0
         back.chance[newest, t] += people * by_chance
         end, length = at, length * (people + 1)
-    for k in range(length):
-        back.onward[work.block[remaining] + k] += by_stage[k]
 
 
 @step
@@ -129,23 +90,26 @@ def reverse(
 ) -> None:
     """Add to `by_pressure`, from ``back.alone`` and the `work` that `all_infected` left."""
     sets = work.stride[kinds - 1] * (work.sizes[kinds - 1] + 1)
-    for remaining in range(sets - 1, 0, -1):
-        newest, slope = 0, back.alone[remaining]
-        while True:
+    for whole in range(sets - 1, 0, -1):
+        for t in range(kinds):
+            work.newest[t] = 0
+        newest = 0
+        for at in range(work.block[whole], work.block[whole + 1] - 1):
+            slope = back.onward[at] if newest else back.alone[whole]
             if slope != 0:
-                _hand_on(slope, remaining, newest, kinds, choose, work, back)
-            newest = next_set_outside(remaining, newest, kinds, work)
-            if newest == 0:
-                break
-            slope = back.onward[place_of(remaining, newest, kinds, work)]
-    for number in range(sets):
-        back.alone[number] = 0.0
+                _hand_on(slope, whole - newest, newest, kinds, choose, work, back)
+            newest = next_subset(whole, newest, kinds, work)
+    for number in range(sets - 1, -1, -1):
+        back.alone[number], added = 0.0, first_kind(number, work) if number else 0
+        without = number - work.stride[added]
         for t in range(kinds):  # a chance is 1 − exp(−hazard), and the hazards from S add up
-            by_hazard = back.chance[number, t] * (1 - work.chance[number, t])
-            back.chance[number, t] = 0.0
+            slope, back.chance[number, t] = back.chance[number, t], 0.0
+            by_hazard = slope * (1 - work.chance[number, t])
             if number == 0:
                 by_pressure.outside[t] += by_hazard
-            for u in range(kinds):
-                by_pressure.between[u, t] += by_hazard * work.digits[number, u]
+                continue
+            by_pressure.between[added, t] += by_hazard
+            if without:
+                back.chance[without, t] += slope * (1 - work.pair[added, t])
     for at in range(work.block[sets]):
         back.onward[at] = 0.0

@@ -105,6 +105,7 @@ def tabulate(rows: Sequence[Row]) -> Households:
             infected=np.array([group.infected for group in groups]),
             unknown=np.array([group.unknown for group in groups]),
             index_cases=np.array([group.index_cases for group in groups]),
+            circle=_circles(ordered),
         ),
         choose=comb(counts[:, None], counts),
         most_kinds=max(1, *map(len, sizes)),
@@ -117,6 +118,17 @@ def recursion_cost(households: Households) -> int:
     """A bound on the steps of arithmetic that one evaluation spends in the recursion."""
     configurations = len(households.configurations.level)
     return configurations * households.most_pairs_of_sets * households.most_kinds
+
+
+def _circles(configurations: list[_Configuration]) -> np.ndarray:
+    """For each group, the first with the same type in a household of the same types."""
+    first: dict[tuple[int, frozenset[tuple[int, int]]], int] = {}
+    circles: list[int] = []
+    for _, groups in configurations:
+        everyone = frozenset([(group.type, group.people) for group in groups])
+        for group in groups:
+            circles.append(first.setdefault((group.type, everyone), len(circles)))
+    return np.array(circles)
 
 
 def _examples(roster: Roster, cell: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
