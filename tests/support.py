@@ -181,7 +181,7 @@ def assert_distributed(draws, law):
 
 def copies(people, count):
     """Many households like this one."""
-    table = pd.concat([people] * count, ignore_index=True)
+    table = people.iloc[np.tile(np.arange(len(people)), count)].reset_index(drop=True)
     return ht.read_study(table.assign(household=np.arange(len(table)) // len(people)))
 
 

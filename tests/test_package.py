@@ -33,28 +33,25 @@ def test_a_second_process_does_not_compile_again():
     count = "\nprint(len(compiled.buffer))"
     watched = "from numba.core import event\ncompiled = event.RecordingListener()\n"
     watched += "event.register('numba:run_pass', compiled)\n"
-    assert python(watched + FITS + count) == "0\n"
-    assert python(watched + "import numba\nnumba.njit(lambda: 1)()" + count) != "0\n"
+    something_new = "\nimport numba\nnumba.njit(lambda: 1)()"
+    for_fits, in_all = map(int, python(watched + FITS + count + something_new + count).split())
+    assert for_fits == 0 < in_all
 
 
-def test_the_readmes_example_runs_and_is_the_guides():
+def test_the_readmes_example_is_the_guides_and_loads_no_gradient_and_one_kind_of_chain():
     example = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)[1]
     guide = ROOT / "book" / "guide"
     assert len(list(filter(None, example.splitlines()))) == 5
     assert example in (guide / "your-own-data.md").read_text("utf-8")
-    _, lower, upper = map(float, python(example, guide).split()[-3:])
-    assert 0 < lower < 0.5 < upper
-
-
-def test_the_readmes_example_loads_no_gradient_and_one_kind_of_chain():
-    example = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)[1]
-    loaded = (
+    loading = (
         "from hhtrans.inference import hamiltonian, metropolis\n"
         "from hhtrans.models.hazard.gradient import gradient\n"
         "for x in (metropolis.advance, hamiltonian.advance, gradient.call):\n"
         "    print('_loaded' in vars(x))"
     )
-    assert python(example + loaded, ROOT / "book" / "guide").endswith("True\nFalse\nFalse\n")
+    lower, upper, *loaded = python(example + loading, guide).split()[-5:]
+    assert 0 < float(lower) < 0.5 < float(upper)
+    assert loaded == ["True", "False", "False"]
 
 
 def test_each_command_installs_only_its_own_pins():

@@ -17,6 +17,7 @@ from hhtrans.inference.records import RealTable
 from hhtrans.inference.running import Run
 from hhtrans.inference.skew import Skew
 from hhtrans.inference.space import Parameter, Space
+from hhtrans.models.hazard.incomplete import households
 
 
 class Shape(NamedTuple):
@@ -146,13 +147,15 @@ def test_the_seed_alone_decides_the_draws_and_the_trace_has_the_divergences():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("kind", "undated"), [(ht.Hazard, 0), (ht.Digraph, 0), (ht.Hazard, 0.6)])
-def test_a_model_has_the_same_posterior_without_its_gradient(kind, undated):
+def test_a_model_has_the_same_posterior_without_its_gradient(kind, undated, monkeypatch):
     """Some of these posteriors have heavy tails, so their spreads need long chains."""
     study = with_gaps(cases.continuous(6, 100), undated)
-    model, without = (kind(study, **cases.formulas(6)) for _ in range(2))
-    without.internal.constrained_likelihood.gradient = None
     with quietly():
-        first, second = model.sample(1, 5000, 2), without.sample(2, 5000, 2)
+        first = kind(study, **cases.formulas(6)).sample(1, 5000, 2)
+        monkeypatch.setattr(households, "CHEAP", 0)  # so many sweeps are quicker with no sums
+        without = kind(study, **cases.formulas(6))
+        without.internal.constrained_likelihood.gradient = None
+        second = without.sample(2, 5000, 2)
     assert "Hamiltonian" in first.methods()
     assert "Metropolis" in second.methods()
     assert ("drew what was unknown" in first.methods()) == bool(undated)

@@ -134,7 +134,7 @@ def test_an_index_case_needs_no_group():
         (lambda s: ht.Hazard(s, None, "adult * vaccinated").maximize(), ["adult", "end"], []),
         (lambda s: ht.Hazard(s, None, None, "adult").maximize(), [], ["adult"]),
         (lambda s: ht.Hazard(s, None, "adult", "vaccinated").sample(1), ["adult"], ["vaccinated"]),
-        (lambda s: ht.Digraph(s, "adult", "vaccinated").sample(1), ["adult"], ["vaccinated"]),
+        (lambda s: ht.Digraph(s, "adult", "vaccinated").maximize(), ["adult"], ["vaccinated"]),
         (lambda s: ht.Digraph(s, household_by="site").maximize(), ["site"], []),
         (lambda s: ht.Digraph(s, "adult", sum_out={"adult": "site"}).maximize(), ["site"], []),
         (lambda s: ht.DailyContact(s).maximize(), ["vaccinated", "end"], []),

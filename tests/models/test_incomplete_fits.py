@@ -37,11 +37,11 @@ def reference_model():
 
 
 def lighter_reference_model():
-    """Without the household that has half of all the completions, for a chain that sums them."""
+    """Without the few households that have most of the completions, for a chain that sums them."""
     model = reference_model()
     incomplete, people = model.internal.evidence.incomplete, model.study.people
-    heaviest = model.internal.study.household == incomplete.homes[incomplete.completions.argmax()]
-    return model.with_study(ht.read_study(people[~heaviest]))
+    heavy = np.isin(model.internal.study.household, incomplete.homes[incomplete.completions > 150])
+    return model.with_study(ht.read_study(people[~heavy]))
 
 
 def seasonal_model():

@@ -256,7 +256,8 @@ def test_drawing_missing_profiles_gives_the_posterior_of_summing_them(monkeypatc
 
 @pytest.mark.slow
 def test_power_takes_the_new_terms_and_effectiveness_against_infectiousness():
-    model = ht.Digraph(ht.datasets.cohort(400, seed=1), "vaccinated", "vaccinated", **MIXING)
+    design = ht.datasets.cohort(400, {3: 1, 5: 1}, seed=1)  # a dilution needs more than one size
+    model = ht.Digraph(design, "vaccinated", "vaccinated", **MIXING)
     truth = FINAL | {"susceptibility[vaccinated]": -0.3, "infectivity[vaccinated]": -1.5}
     table = ht.validation.power(model, truth, None, 12, 1, cores=1, against="infectiousness")
     assert table["true"].item() == pytest.approx(1 - math.exp(-1.5))

@@ -16,8 +16,8 @@ def test_calibration_passes_the_right_likelihood_and_fails_a_wrong_one():
     def wrong(simulated):
         return model.with_study(ht.read_study(simulated.people.fillna({"infected": 0})))
 
-    assert calibrate(model, 80, 1).passed
-    assert not calibrate(model, 80, 1, fitted=wrong).passed
+    assert calibrate(model, 80, 1, cores=1).passed
+    assert not calibrate(model, 80, 1, fitted=wrong, cores=1).passed
 
 
 @pytest.mark.slow
@@ -34,7 +34,7 @@ def test_the_band_holds_uniform_ranks_as_often_as_it_says():
 def test_power_among_people_who_live_alone_is_that_of_two_proportions():
     study = study_of(household=range(100), infected=0, vaccinated=[0, 1] * 50)
     model = ht.FinalSize(study, "vaccinated", fixed={"sap": 0.1})
-    table = power(model, {"cpi[0]": 0.4, "cpi[1]": 0.28}, [200, 800], 300, 1)
+    table = power(model, {"cpi[0]": 0.4, "cpi[1]": 0.28}, [200, 800], 300, 1, cores=1)
     for households, row in table.xs("community", level=1).iterrows():
         se = np.sqrt((0.6 / 0.4 + 0.72 / 0.28) / (households / 2))
         expected = stats.norm.cdf(-np.log(0.7) / se - 1.96)
@@ -47,7 +47,7 @@ def test_power_by_source_after_an_index_case(method):
     design = ht.datasets.cohort(150, days=14, index_cases=True, seed=1)
     model = ht.Hazard(design, by_source="vaccinated")
     terms = {"community_susceptibility[vaccinated]": 0, "household_susceptibility[vaccinated]": -2}
-    table = power(model, HAZARD | terms, None, 8, 1, method=method).loc[150]
+    table = power(model, HAZARD | terms, None, 8, 1, method=method, cores=1).loc[150]
     assert table.at["household", "power"] > 0.8 > 0.3 > table.at["community", "power"]
 
 

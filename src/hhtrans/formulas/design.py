@@ -204,11 +204,14 @@ def covariates_in(
 
 def checked_levels(frame: pd.DataFrame, names: Collection[str]) -> pd.DataFrame:
     """In these columns, refuse text with one level or too many, and drop levels that nobody has."""
-    frame = frame.copy()
-    for name in frame[sorted(names)].select_dtypes("category"):
-        frame[name] = frame[name].cat.remove_unused_categories()
-    counts = frame[sorted(names)].select_dtypes(exclude="number").nunique()
-    single = list(counts.index[counts < 2])
+    frame, counts = frame.copy(), {}
+    for name in sorted(names):
+        column = frame[name]
+        if column.dtype.kind not in "iufcm":
+            counts[name] = column.nunique()
+        if column.dtype == "category" and counts[name] < len(column.cat.categories):
+            frame[name] = column.cat.remove_unused_categories()
+    single = [name for name, count in counts.items() if count < 2]
     if single:
         raise StudyError(f"{listed(single)} is the same for everyone, so it has no effect to find.")
     for name, count in counts.items():

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from ..study.study import Study
 from .replicates import Replicates, replicate
 
 _KEPT = 49  # draws that a true value is ranked among, so ranks run from 0 to 49
+_POINTS = np.arange(1, _KEPT + 1) / (_KEPT + 1)  # at which the ranks' curve is drawn
 _THIN = 10
 _NULL_SETS = 20_000
 
@@ -38,20 +39,20 @@ class Calibration:
 
     def ecdf(self) -> pd.DataFrame:
         """Each quantity's empirical distribution of ranks, less the uniform one."""
-        points = self._points
+        points = _POINTS
         return pd.DataFrame(self._below / self._n - points[:, None], points, self._ranks.columns)
 
     def band(self) -> pd.DataFrame:
         """The ``lower`` and ``upper`` limits within which all of `ecdf` should lie at once."""
-        least = np.quantile(self._null, self.level / self._ranks.shape[1], method="lower")
-        allowed = self._tails >= least
+        least = np.quantile(_null(self._n), self.level / self._ranks.shape[1], method="lower")
+        allowed = _tails(self._n) >= least
         ends = {"lower": allowed.argmax(axis=0), "upper": self._n - allowed[::-1].argmax(axis=0)}
-        return pd.DataFrame({k: v / self._n - self._points for k, v in ends.items()}, self._points)
+        return pd.DataFrame({k: v / self._n - _POINTS for k, v in ends.items()}, _POINTS)
 
     def summary(self) -> pd.DataFrame:
         """Each quantity's ``p_value`` for uniform ranks, and whether it is ``inside`` the band."""
-        extremity = self._tails[self._below, np.arange(_KEPT)[:, None]].min(axis=0)
-        p = (1 + np.sum(self._null[:, None] <= extremity, axis=0)) / (1 + _NULL_SETS)
+        extremity = _tails(self._n)[self._below, np.arange(_KEPT)[:, None]].min(axis=0)
+        p = (1 + np.sum(_null(self._n)[:, None] <= extremity, axis=0)) / (1 + _NULL_SETS)
         ecdf, band = self.ecdf(), self.band()
         inside = ecdf.ge(band["lower"], axis=0) & ecdf.le(band["upper"], axis=0)
         return pd.DataFrame({"p_value": p, "inside": inside.all()})
@@ -69,26 +70,24 @@ class Calibration:
     def _n(self) -> int:
         return len(self._ranks)
 
-    @property
-    def _points(self) -> np.ndarray:
-        return np.arange(1, _KEPT + 1) / (_KEPT + 1)
-
     @cached_property
     def _below(self) -> np.ndarray:
         return np.sum(self._ranks.to_numpy() <= np.arange(_KEPT)[:, None, None], axis=1)
 
-    @cached_property
-    def _tails(self) -> np.ndarray:
-        """The smaller binomial tail of each count (rows) at each point (columns)."""
-        count, law = np.arange(self._n + 1)[:, None], stats.binom(self._n, self._points)
-        return np.minimum(law.cdf(count), law.sf(count - 1))
 
-    @cached_property
-    def _null(self) -> np.ndarray:
-        """The smallest tail along the curve, for many sets of uniform ranks."""
-        shares = np.full(_KEPT + 1, 1 / (_KEPT + 1))
-        below = np.random.default_rng(0).multinomial(self._n, shares, _NULL_SETS).cumsum(axis=1)
-        return self._tails[below[:, :-1], np.arange(_KEPT)].min(axis=1)
+@lru_cache(maxsize=8)
+def _tails(replicates: int) -> np.ndarray:
+    """The smaller binomial tail of each count (rows) at each point (columns)."""
+    count, law = np.arange(replicates + 1)[:, None], stats.binom(replicates, _POINTS)
+    return np.minimum(law.cdf(count), law.sf(count - 1))
+
+
+@lru_cache(maxsize=8)
+def _null(replicates: int) -> np.ndarray:
+    """The smallest tail along the curve, for many sets of uniform ranks."""
+    shares = np.full(_KEPT + 1, 1 / (_KEPT + 1))
+    below = np.random.default_rng(0).multinomial(replicates, shares, _NULL_SETS).cumsum(axis=1)
+    return _tails(replicates)[below[:, :-1], np.arange(_KEPT)].min(axis=1)
 
 
 def calibrate(
