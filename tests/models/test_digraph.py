@@ -64,6 +64,7 @@ def test_missing_covariates_follow_their_observed_distribution():
 
 
 @pytest.mark.parametrize(("community", "rate"), [(1e-3, 1e-4), (0.2, 0.6)])
+@pytest.mark.slow
 def test_twelve_people_who_all_differ(community, rate):
     x = np.linspace(-1, 1, 12)
     model = ht.Digraph(study_of(household=1, infected=1, x=x), "x", "x")
@@ -184,6 +185,7 @@ def test_simulated_strategies_agree_with_exact_ones(gappy):
     assert np.allclose(simulated["estimate"], exact["estimate"], atol=0.006)
 
 
+@pytest.mark.slow
 def test_simulated_dic_is_near_the_exact_one(gappy):
     table = gappy.simulated_dic(gappy.sample(1), datasets=20_000, draws=3, seed=1)
     assert 0 < abs(table.at["simulated", "dic"] - table.at["exact", "dic"]) < 4

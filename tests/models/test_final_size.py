@@ -38,6 +38,7 @@ def test_equals_the_papers_recursion(seed):
     ("cpi", "sap"),
     [(2**-7, 2**-10), (2**-6, 2**-6), (2**-20, 2**-22), (0.5, 0.875), (2**-20, 0.25)],
 )
+@pytest.mark.slow
 def test_every_outcome_of_a_household_of_100(cpi, sap):
     exact = literal.longini_koopman([cpi], [sap])
     for cases in range(101):

@@ -36,6 +36,7 @@ def test_equals_the_day_by_day_sum(seed):
 
 @pytest.mark.parametrize("given", [False, True])
 @pytest.mark.parametrize("window", [2, 14])
+@pytest.mark.slow
 def test_simulator_follows_the_likelihood(given, window):
     home = pd.DataFrame(
         {"onset": [0 if given else None, None, None], "start": [1, 1, 2], "end": [3, 4, 4]}
@@ -113,6 +114,7 @@ def test_goodness_of_fit_is_uniform_under_the_true_model(by, sampled):
         ({"susceptibility": None}, "vaccinated"),
     ],
 )
+@pytest.mark.slow
 def test_goodness_of_fit_rejects_a_wrong_model(fit, options, by):
     wrong = ht.Hazard(
         fit.model.study, **({"community": CURVE, "susceptibility": "vaccinated"} | options)

@@ -98,6 +98,7 @@ def test_a_covariates_origin_and_units_change_only_its_coefficient(name, shift, 
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_origins_do_not_matter_in_richer_formulas(options, make, method):
     """The last term is the one whose meaning a shift leaves alone."""
     people, tables = cohort(4, 300), []

@@ -178,6 +178,7 @@ def test_digraph_simulator_follows_the_likelihood():
         {"pairs": "vaccinated:from_adult + adult:from_vaccinated", "susceptibility": "adult"},
     ],
 )
+@pytest.mark.slow
 def test_hazard_simulator_follows_the_likelihood(options):
     home = HOME.assign(start=1, end=3, vaccinated_on=[-12, None, -11, -12])
     options = options | {"sum_out": {"adult": None}}
