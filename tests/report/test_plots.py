@@ -85,6 +85,14 @@ def test_a_forest_draws_each_interval_and_runs_an_open_one_to_the_edge():
     ax.figure.canvas.draw()  # the label is no valid formula
 
 
+def test_forests_that_share_an_axis_keep_every_interval_in_view():
+    _, axes = plt.subplots(2, sharex=True)
+    for ax, row in zip(axes, [(0, -9, 9), (2, 1, 3)], strict=True):
+        plots.forest(pd.DataFrame([row], columns=["estimate", "lower", "upper"]), ax=ax)
+    left, right = axes[0].get_xlim()
+    assert left < -9 < 9 < right
+
+
 def test_the_prior_is_drawn_as_a_density(fit):
     x, density = plots.prior_posterior(fit, "shape").lines[0].get_data()
     assert np.allclose(density, fit.model.priors["shape"].pdf(x))

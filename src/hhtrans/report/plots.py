@@ -53,6 +53,8 @@ def forest(
     if absent:
         raise StudyError(f"A forest plot needs the columns {listed(sorted(absent))}.")
     values = table[INTERVAL].to_numpy(dtype=float)
+    for sharing in ax.get_shared_x_axes().get_siblings(ax) if ax else []:
+        values = np.append(values, sharing.dataLim.intervalx)  # what is drawn must stay in view
     finite = np.append(values[np.isfinite(values)], [] if reference is None else reference)
     margin = 0.06 * (np.ptp(finite) or 1)
     ax = draw_intervals(table, reference, (finite.min() - margin, finite.max() + margin), ax)
