@@ -207,7 +207,7 @@ def checked_levels(frame: pd.DataFrame, names: Collection[str]) -> pd.DataFrame:
     frame, counts = frame.copy(), {}
     for name in sorted(names):
         column = frame[name]
-        if column.dtype.kind not in "iufcm":
+        if column.dtype.kind not in "iufcm":  # neither a number nor a duration
             counts[name] = column.nunique()
         if column.dtype == "category" and counts[name] < len(column.cat.categories):
             frame[name] = column.cat.remove_unused_categories()

@@ -39,8 +39,7 @@ class Calibration:
 
     def ecdf(self) -> pd.DataFrame:
         """Each quantity's empirical distribution of ranks, less the uniform one."""
-        points = _POINTS
-        return pd.DataFrame(self._below / self._n - points[:, None], points, self._ranks.columns)
+        return pd.DataFrame(self._below / self._n - _POINTS[:, None], _POINTS, self._ranks.columns)
 
     def band(self) -> pd.DataFrame:
         """The ``lower`` and ``upper`` limits within which all of `ecdf` should lie at once."""
