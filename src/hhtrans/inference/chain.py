@@ -7,6 +7,7 @@ import numpy as np
 from numba import types
 
 from .compiling import Compiled, step
+from .linking import Procedure
 from .records import Packed, Reals, RealTable, numba_type
 from .skew import Skew
 
@@ -14,7 +15,7 @@ from .skew import Skew
 # change in the log-likelihood.
 Redraw = Annotated[
     Callable[[Reals, Packed, np.random.Generator], float],
-    types.FunctionType(types.float64(*map(numba_type, (Reals, Packed, np.random.Generator)))),
+    Procedure(types.float64(*map(numba_type, (Reals, Packed, np.random.Generator)))),
 ]
 
 

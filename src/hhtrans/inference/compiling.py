@@ -3,22 +3,29 @@
 The architecture page says which decorator to use. A model's likelihood has `likelihood.Kernel`.
 """
 
+import enum
 import functools
 import gc
 import hashlib
+import inspect
 import linecache
 import logging
+import numbers
 import os
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from types import CodeType, FunctionType, ModuleType
 from typing import Any, cast
 
 import numba
-from numba import types
+import numpy as np
 from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
 
 from . import linking, progress, records
 from .interrupts import interruptible
+
+_LIBRARIES = {"numba", "llvmlite", "numpy", "scipy", *sys.stdlib_module_names}
 
 
 class _Notice(event.Listener):
@@ -47,16 +54,25 @@ class _Notice(event.Listener):
 _notice = _Notice()
 
 
+@functools.cache
+def _tell_of_unsaved_code(cause: str) -> None:
+    logging.getLogger("hhtrans").warning(
+        "hhtrans could not save its compiled code in the cache (%s), so the next process will "
+        "compile it again. Free some space, or set NUMBA_CACHE_DIR to another folder.",
+        cause,
+    )
+
+
 def jit[F: Callable[..., Any]](function: F) -> F:
     """Decorate a function to be compiled for the types that Python calls it with.
 
     To other compiled code it is a `routine`.
     """
-    dispatcher = _dispatcher(function, no_cfunc_wrapper=True)
+    dispatcher = functools.cache(lambda: _dispatcher(function))
 
     @functools.wraps(function)
     def either(*arguments: Any) -> Any:
-        return dispatcher(*arguments)
+        return dispatcher()(*arguments)
 
     linking.link(either, function, inline=False)
     return cast(F, either)
@@ -71,7 +87,6 @@ def step[F: Callable[..., Any]](function: F, *, any_order: bool = False) -> F:
 
     With `any_order` its sums may be rearranged, so that the processor can add many terms at once.
     """
-    _mark(function)
     linking.link(function, function, inline=True, any_order=any_order)
     return function
 
@@ -81,7 +96,6 @@ def routine[F: Callable[..., Any]](function: F) -> F:
 
     Its callers share one copy.
     """
-    _mark(function)
     linking.link(function, function, inline=False)
     return function
 
@@ -106,31 +120,29 @@ class Compiled:
 
     @functools.cached_property
     def address(self) -> Any:
-        """The function as an argument of another. numba would look it up again at every call."""
+        """The function as an argument of another."""
         loaded = self.load()
         if loaded is self._function:  # NUMBA_DISABLE_JIT is set
             return loaded
         (compiled,) = loaded.overloads.values()
-        return types.CompileResultWAP(compiled)
+        return linking.Address(compiled)
 
     @functools.cached_property
     def _loaded(self) -> Any:
         signature = tuple(map(records.numba_type, records.annotations(self._function).values()))
-        # One that takes a function is never an argument itself, and so needs no way in from C.
-        takes_one = any(isinstance(kind, types.FunctionType) for kind in signature)
-        dispatcher = _dispatcher(self._function, self._cache, no_cfunc_wrapper=takes_one)
+        dispatcher = _dispatcher(self._function, self._cache)
         if dispatcher is not self._function:
             dispatcher.compile(signature)
             dispatcher.disable_compile()
         return dispatcher
 
 
-def _dispatcher(function: Any, cache: bool = True, **options: Any) -> Any:
+def _dispatcher(function: Any, cache: bool = True) -> Any:
     # numba names a cache file after its function. With the fingerprint in that name, a change to
     # anything that the function uses leads to a new file.
-    function.__qualname__ = f"{function.__name__}_{_mark(function)}"
+    function.__qualname__ = f"{function.__name__}_{_fingerprint(function)}"
     dispatcher: Any
-    options |= {"nogil": True, "error_model": "numpy", "_nrt": True}
+    options: Any = {"no_cfunc_wrapper": True, "nogil": True, "error_model": "numpy", "_nrt": True}
     try:
         dispatcher = numba.njit(cache=cache, **options)(function)
     except RuntimeError:  # neither the installation nor the home folder can be written
@@ -144,6 +156,11 @@ def _dispatcher(function: Any, cache: bool = True, **options: Any) -> Any:
             collecting = gc.isenabled()
             gc.disable()  # numba makes millions of objects, and frees next to none of them
             try:
+                return compile_now(signature)
+            except OSError as error:
+                if not dispatcher.overloads:  # else it was compiled, and only saving it failed
+                    raise
+                _tell_of_unsaved_code(error.strerror)
                 return compile_now(signature)
             finally:
                 if collecting:
@@ -160,28 +177,57 @@ def _dispatcher(function: Any, cache: bool = True, **options: Any) -> Any:
     return dispatcher
 
 
-def _mark(function: Any) -> str:
-    """Give a function a fingerprint of its file, and of what that file imports by name.
+def _fingerprint(function: Any) -> str:
+    """A hash of a function, and of everything that it uses.
 
     numba's cache notices changes to a function's own file only, but compiled code also holds the
-    functions, numbers and records that it takes from other files.
+    functions, numbers, arrays and records that it takes from other files.
     """
-    parts = [function.__name__]
-    for file in (function.__code__.co_filename, __file__, linking.__file__, records.__file__):
-        parts += linecache.getlines(file)
-    for name, value in sorted(function.__globals__.items()):
-        if isinstance(value, int | float):
-            parts.append(f"{name}={value}")
-        elif records.is_record(value):
-            parts.append(_fields(value))
-        elif callable(value):
-            parts.append(getattr(value, "__dict__", {}).get("fingerprint", ""))
-    function.fingerprint = hashlib.sha256("".join(parts).encode()).hexdigest()[:10]
-    return function.fingerprint
+    files = {__file__, linking.__file__, records.__file__}
+    parts = list(_parts(function, (), set(), files))
+    parts += sorted("".join(linecache.getlines(file)) for file in files)
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:10]
 
 
-def _fields(record: Any) -> str:
-    return ", ".join(
-        f"{name}: {_fields(hint) if records.is_record(hint) else hint}"
-        for name, hint in record.__annotations__.items()
-    )
+def _parts(value: Any, names: tuple[str, ...], seen: set[Any], files: set[str]) -> Iterator[str]:
+    """A value as text. `names` are those in the code that uses it. It adds to the `files`."""
+    inner: Iterable[Any] = ()
+    if isinstance(value, np.ndarray):
+        yield f"{value.dtype} {value.shape} {hashlib.sha256(value.tobytes()).hexdigest()}"
+    elif isinstance(value, numbers.Number | np.generic | str | bytes | enum.Enum):
+        yield repr(value)
+    elif isinstance(value, tuple | enum.EnumType):
+        inner = value
+    elif records.is_record(value):
+        yield repr(value.__annotations__)
+        inner = value.__annotations__.values()
+    elif isinstance(value, CodeType):
+        yield repr((value.co_code, value.co_names))
+        inner = value.co_consts
+    elif isinstance(value, ModuleType) and _is_new(value.__name__, (value, names), seen):
+        inner = map(vars(value).get, names)
+    elif isinstance(function := inspect.unwrap(value), FunctionType) and _is_new(
+        function.__module__ or "", function, seen
+    ):
+        names = _names(function.__code__)
+        files.add(function.__code__.co_filename)
+        inner = [
+            function.__code__,
+            function.__defaults__,
+            *function.__annotations__.values(),
+            *(cell.cell_contents for cell in function.__closure__ or ()),
+            *map(function.__globals__.get, names),
+        ]
+    for each in inner:
+        yield from _parts(each, names, seen, files)
+
+
+def _is_new(module: str, key: Any, seen: set[Any]) -> bool:
+    """Whether something is met for the first time, and is no part of Python or of a library."""
+    new = key not in seen and module.split(".")[0] not in _LIBRARIES
+    seen.add(key)
+    return new
+
+
+def _names(code: CodeType) -> tuple[str, ...]:
+    return sum((_names(x) for x in code.co_consts if isinstance(x, CodeType)), code.co_names)

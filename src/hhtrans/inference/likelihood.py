@@ -21,12 +21,13 @@ from numba import types
 
 from .compiling import Compiled, routine
 from .interrupts import Stop, interruptible
+from .linking import Procedure
 from .records import Packed, Reals, RealTable, annotations, is_record, numba_type, pack, unpack
 
 # A kernel as the engine's compiled loops see it, which is the same for every model.
 KernelCall = Annotated[
     Callable[[Reals, Packed, Reals], None],
-    types.FunctionType(types.void(*map(numba_type, (Reals, Packed, Reals)))),
+    Procedure(types.void(*map(numba_type, (Reals, Packed, Reals)))),
 ]
 
 _BREAK_EVEN = 3  # parameters, for each evaluation that a gradient costs

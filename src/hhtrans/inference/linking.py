@@ -11,11 +11,11 @@ from collections.abc import Callable
 from typing import Any, cast
 
 from numba import types
-from numba.core import compiler, cpu, ir, registry
+from numba.core import cgutils, compiler, cpu, ir, registry
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.typed_passes import NopythonTypeInference
-from numba.extending import lower_builtin, type_callable
+from numba.extending import NativeValue, lower_builtin, models, register_model, type_callable, unbox
 
 _OURS = __name__.split(".")[0] + "."
 
@@ -94,3 +94,52 @@ def link(name: Any, function: Callable[..., Any], *, inline: bool, any_order: bo
 
     type_callable(name)(lambda _: functools.wraps(function)(signature))
     lower_builtin(name, types.VarArg(types.Any))(call)
+
+
+class Procedure(types.Callable):
+    """The type of a compiled function that is passed to another.
+
+    numba's own type calls it as C would, so an error in it is printed and then ignored.
+    """
+
+    def __init__(self, signature: Any) -> None:
+        self.signature = signature
+        super().__init__(f"Procedure({signature})")
+
+    def get_call_type(self, *_: Any) -> Any:
+        return self.signature.replace(recvr=self)
+
+    def get_call_signatures(self) -> Any:
+        return [self.get_call_type()], False
+
+    def get_impl_key(self, _: Any) -> Any:
+        return Address
+
+
+class Address:
+    """A `Procedure` as Python passes it, from the result of its compilation."""
+
+    def __init__(self, compiled: Any) -> None:
+        self.number = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+        self._numba_type_ = Procedure(compiled.signature)
+
+
+register_model(Procedure)(models.OpaqueModel)
+
+
+@unbox(Procedure)
+def _pointer(_: Any, address: Any, boxing: Any) -> Any:
+    number = boxing.pyapi.object_getattr_string(address, "number")
+    pointer = boxing.pyapi.long_as_voidptr(number)
+    boxing.pyapi.decref(number)
+    return NativeValue(pointer)
+
+
+@lower_builtin(Address, Procedure, types.VarArg(types.Any))
+def _call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    convention, result, kinds = context.call_conv, signature.return_type, signature.args[1:]
+    pointer = builder.bitcast(arguments[0], convention.get_function_type(result, kinds).as_pointer())
+    status, value = convention.call_function(builder, pointer, result, kinds, arguments[1:])
+    with cgutils.if_unlikely(builder, status.is_error):
+        convention.return_status_propagate(builder, status)
+    return value
