@@ -118,11 +118,11 @@ def fetch(name: str) -> Path:
                 retry_if_failed=_RETRIES,
             )
             return Path(store.fetch(name, downloader=pooch.HTTPDownloader(timeout=_SECONDS)))
-        except ValueError:
-            cause = "the download had the wrong SHA-256"
-        except OSError as error:
+        except (OSError, ValueError) as error:  # some of requests' errors are both
             cause = f"the download failed ({type(error).__name__})"
-            if not os.access(cache, os.W_OK):
+            if str(error).startswith("SHA256"):
+                cause = "the download had the wrong SHA-256"
+            elif not os.access(cache, os.W_OK):
                 cause = f"the cache {cache} cannot be written"
     raise Unavailable(
         f"{name} is not here, and {cause}. Save {address(name)} as {name} inside a folder, and "

@@ -23,7 +23,8 @@ class Design:
     """A formula's columns, for each distinct pattern of covariates.
 
     `pattern` gives the row of `matrix` for each person (rows) when unvaccinated and when
-    vaccinated (columns). `names`, `keys` and `variables` are as in `evaluation.Columns`.
+    vaccinated (columns). `names`, `keys`, `variables` and `absent` are as in
+    `evaluation.Columns`.
 
     `gaps` marks the people who lack a covariate, or whose term is not finite, under the name of
     each. They have the first pattern as a placeholder, so a model must ask for the `problems`
@@ -34,6 +35,7 @@ class Design:
     names: list[str]
     keys: list[str]
     variables: list[frozenset[str]]
+    absent: list[bool]
     matrix: np.ndarray
     pattern: np.ndarray
     frame: pd.DataFrame
@@ -113,9 +115,8 @@ def design(study: LineList, formula: str | None, timed: bool = False) -> Design:
 
     With `timed`, vaccination may come from ``vaccinated_on``.
     """
-    formula_columns(study, formula)
-    key = ("design", formula, memory(formula), timed)
-    return study.remember(key, lambda: _build(study, formula, timed))
+    key, names = ("design", formula, memory(formula), timed), formula_columns(study, formula)
+    return study.remember(key, lambda: _build(study, formula, timed), names)
 
 
 def side_by_side(first: Design, second: Design) -> Design:
@@ -128,6 +129,7 @@ def side_by_side(first: Design, second: Design) -> Design:
         names=first.names + second.names,
         keys=first.keys + second.keys,
         variables=first.variables + second.variables,
+        absent=first.absent + second.absent,
         matrix=np.hstack([first.matrix[patterns[:, 0]], second.matrix[patterns[:, 1]]]),
         pattern=pattern.reshape(-1, 2),
         frame=first.frame.assign(**dict(second.frame.items())),
@@ -145,6 +147,7 @@ def _build(study: LineList, formula: str | None, timed: bool) -> Design:
             names=[],
             keys=[],
             variables=[],
+            absent=[],
             matrix=np.zeros((1, 0)),
             pattern=pattern,
             frame=frame,
@@ -156,7 +159,7 @@ def _build(study: LineList, formula: str | None, timed: bool) -> Design:
     if not len(who):
         refuse([p for name, gap in gaps.items() for p in study.faults(gap, name, FILL_IN)])
 
-    known = checked_levels(frame.iloc[who], frame.columns)
+    known = checked_levels(formula, frame.iloc[who], frame.columns)
     vaccine = next((name for name in frame if name.lower() == VACCINATED), None)
     both = pd.concat([known.assign(**{vaccine: v}) for v in (0, 1)]) if vaccine else known
     columns = evaluate(formula, both.reset_index(drop=True))
@@ -172,12 +175,10 @@ def _build(study: LineList, formula: str | None, timed: bool) -> Design:
         for names in columns.variables
     ]
     frame = frame.rename(columns={vaccine: VACCINATED})
-    built = Design(
-        columns.formula, columns.names, columns.keys, variables, matrix, pattern, frame, gaps
-    )
     if not usable.any():
-        refuse(built.problems(study, True))
-    return built
+        refuse(gap_problems(study, gaps, True, FILL_IN))
+    names, keys, absent = columns.names, columns.keys, columns.absent(matrix).tolist()
+    return Design(columns.formula, names, keys, variables, absent, matrix, pattern, frame, gaps)
 
 
 def covariates_in(
@@ -202,7 +203,7 @@ def covariates_in(
     return frame, gaps
 
 
-def checked_levels(frame: pd.DataFrame, names: Collection[str]) -> pd.DataFrame:
+def checked_levels(formula: str, frame: pd.DataFrame, names: Collection[str]) -> pd.DataFrame:
     """In these columns, refuse text with one level or too many, and drop levels that nobody has."""
     frame, counts = frame.copy(), {}
     for name in sorted(names):
@@ -212,10 +213,12 @@ def checked_levels(frame: pd.DataFrame, names: Collection[str]) -> pd.DataFrame:
         if column.dtype == "category" and counts[name] < len(column.cat.categories):
             frame[name] = column.cat.remove_unused_categories()
     single = [name for name, count in counts.items() if count < 2]
-    if single:
+    if single and not isinstance(formula, Fitted):  # else it has the levels of another study
         raise StudyError(f"{listed(single)} is the same for everyone, so it has no effect to find.")
-    for name, count in counts.items():
-        limits.check_levels(name, count)
+    for name in counts.keys() & syntax.bare_variables(formula):
+        limits.check_levels(
+            name, counts[name], f"If each is meant to have a term, write C({name})."
+        )
     return frame
 
 

@@ -9,10 +9,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ..errors import StudyError, listed
+from ..errors import StudyError, listed, warn
 from ..study import limits
 from .naming import column_name, unless_shared
-from .syntax import parse, term_variables
+from .rank import redundant
+from .syntax import SPELLING, parse, pitfalls, term_variables
 
 _LISTED_LEVELS = 30
 
@@ -21,23 +22,33 @@ class Fitted(str):
     """A formula that remembers what its transforms learnt, such as the mean in ``center(age)``.
 
     A model keeps its formulas in this form, so that they mean the same in another study.
+    `levels` are those of each factor that has any, with the reference first.
     `row_wise` is false if a term looks at other rows by some means that cannot be remembered.
     """
 
     state: dict[str, Any]
+    levels: dict[str, list[Any]]
     row_wise: bool
 
     def worded(self, text: str) -> Self:
         """Another formula, with the same memory."""
         other = type(self)(text)
-        other.state, other.row_wise = self.state, self.row_wise
+        vars(other).update(vars(self))
         return other
+
+    def warn_of_pitfalls(self) -> None:
+        """Of a spelling that means something else, and of very many levels."""
+        for message in pitfalls(self):
+            warn(message)
+        for name, levels in self.levels.items():
+            limits.warn_of_levels(name, len(levels))
 
 
 def memory(formula: str | None) -> bytes:
-    """What a formula's transforms have learnt, in a form to compare or to use as a key."""
-    state = formula.state if isinstance(formula, Fitted) else None
-    return pickle.dumps(state) if state else b""
+    """What a formula has learnt, in a form to compare or to use as a key."""
+    if not isinstance(formula, Fitted) or not (formula.state or formula.levels):
+        return b""
+    return pickle.dumps(formula.state) + str(formula.levels).encode()
 
 
 @dataclass(frozen=True)
@@ -45,7 +56,8 @@ class Columns:
     """An evaluated formula, without its intercept.
 
     `names` are for parameters, and are short where that leaves no doubt. `keys` are in full, so a
-    column has the same key in any formula. `variables` are what each column is made from.
+    column has the same key in any formula. `variables` are what each column is made from, `term`
+    numbers its term, and `remembered` says whether that has the levels of another study.
     """
 
     formula: Fitted
@@ -53,22 +65,35 @@ class Columns:
     names: list[str]
     keys: list[str]
     variables: list[frozenset[str]]
+    term: list[int]
+    remembered: list[bool]
+
+    def absent(self, matrix: np.ndarray) -> np.ndarray:
+        """The columns that these rows leave undetermined, for lack of a remembered level.
+
+        If that level is the reference, the first that is left takes its place.
+        """
+        if not any(self.remembered):
+            return np.array(self.remembered)
+        return (
+            redundant(matrix, np.lexsort((-np.arange(len(self.term)), np.array(self.term))))
+            & self.remembered
+        )
 
 
 def evaluate(formula: str, frame: pd.DataFrame) -> Columns:
     """The formula's columns. Its transforms are fitted to `frame`, unless they already were."""
-    import formulaic
-
-    state = copy.deepcopy(formula.state) if isinstance(formula, Fitted) else {}
-    spec = formulaic.ModelSpec(
-        parse(formula), na_action="ignore", output="numpy", transform_state=state
-    )
-    matrix = _matrix(spec, frame, formula)
+    known = formula.levels if isinstance(formula, Fitted) else {}
+    try:
+        matrix = _matrix(_spec(formula, known), frame, formula)
+    except _NewLevel:  # it goes after the known ones, so that the reference stays
+        found = _levels(_matrix(_spec(formula, {}), frame, formula).model_spec)
+        levels = {name: list(dict.fromkeys(known.get(name, []) + x)) for name, x in found.items()}
+        matrix = _matrix(_spec(formula, levels), frame, formula)
     spec, values = matrix.model_spec, np.asarray(matrix, dtype=float)
-    for factor, (_, encoding) in spec.encoder_state.items():
-        limits.check_levels(factor, len(encoding.get("categories", [])))
-    short, full, made_from = [], [], []
-    for term, scoped_terms, columns in spec.structure[1:]:
+
+    short, full, made_from, numbers, remembered = [], [], [], [], []
+    for number, (term, scoped_terms, columns) in enumerate(spec.structure[1:]):
         if not columns:
             raise StudyError(
                 f"The term {term} is the same for everyone, or repeats another term, so it has "
@@ -78,10 +103,36 @@ def evaluate(formula: str, frame: pd.DataFrame) -> Columns:
             short.append(column_name(column, scoped_terms, brief=True))
             full.append(column_name(column, scoped_terms, brief=False))
             made_from.append(frozenset(term_variables(term, frame.columns.__contains__)))
+            numbers.append(number)
+            remembered.append(any(factor.expr in known for factor in term.factors))
     fitted = Fitted(formula)
     fitted.state, fitted.row_wise = spec.transform_state, _row_wise(spec, frame, values)
+    fitted.levels = _levels(spec)
     keys = unless_shared(full, list(spec.column_names[1:]))
-    return Columns(fitted, values[:, 1:], unless_shared(short, keys), keys, made_from)
+    names = unless_shared(short, keys)
+    return Columns(fitted, values[:, 1:], names, keys, made_from, numbers, remembered)
+
+
+class _NewLevel(StudyError):
+    """Someone has a value that is not among the levels that were listed."""
+
+
+def _spec(formula: str, levels: dict[str, list[Any]]) -> Any:
+    import formulaic
+
+    kind = formulaic.parser.types.Factor.Kind.CATEGORICAL
+    return formulaic.ModelSpec(
+        parse(formula),
+        na_action="ignore",
+        output="numpy",
+        transform_state=copy.deepcopy(formula.state) if isinstance(formula, Fitted) else {},
+        encoder_state={name: (kind, {"categories": own}) for name, own in levels.items()},
+    )
+
+
+def _levels(spec: Any) -> dict[str, list[Any]]:
+    states = {name: state for name, (_, state) in spec.encoder_state.items()}
+    return {name: list(x["categories"]) for name, x in sorted(states.items()) if "categories" in x}
 
 
 def _matrix(spec: Any, frame: pd.DataFrame, formula: str) -> Any:
@@ -92,7 +143,7 @@ def _matrix(spec: Any, frame: pd.DataFrame, formula: str) -> Any:
             warnings.simplefilter("error", DataMismatchWarning)
             return spec.get_model_matrix(frame, context={"C": _categories})
     except DataMismatchWarning as error:
-        raise StudyError(
+        raise _NewLevel(
             f"In the formula {formula!r}, levels= leaves out values that people have, who would "
             f"be counted in the first level. List every level. ({error})"
         ) from None
@@ -100,6 +151,8 @@ def _matrix(spec: Any, frame: pd.DataFrame, formula: str) -> Any:
         if isinstance(error.__cause__, StudyError):
             raise error.__cause__ from None
         message = f"The formula {formula!r} cannot be evaluated: {error}"
+        if "NameError" in message or "truth value" in message:
+            message += f" Functions are NumPy's, such as np.sqrt. {SPELLING}"
         if "level" in str(error):
             for name, column in frame.items():
                 if column.nunique() <= _LISTED_LEVELS:
@@ -108,11 +161,12 @@ def _matrix(spec: Any, frame: pd.DataFrame, formula: str) -> Any:
 
 
 def _categories(values: Any, *arguments: Any, **options: Any) -> Any:
-    """formulaic's C, but refusing too many levels before it makes a column for each."""
+    """formulaic's C, but warning of the memory before it makes a column for each level."""
     from formulaic.transforms import C
 
     if np.ndim(values) == 1:
-        limits.check_levels(getattr(values, "name", None) or "C()", pd.Series(values).nunique())
+        cells = len(values) * pd.Series(values).nunique()
+        limits.warn_of_memory(cells, "cells in the columns of C()", limits.BYTES_A_CELL)
     return C(values, *arguments, **options)
 
 

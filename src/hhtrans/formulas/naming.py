@@ -3,7 +3,7 @@
 import ast
 from typing import Any
 
-from .syntax import python_factor
+from .syntax import WRITTEN, python_factor
 
 
 def column_name(column: str, scoped_terms: Any, brief: bool) -> str:
@@ -35,7 +35,7 @@ def _parts(column: str, factors: Any) -> list[tuple[Any, str | None]]:
 
 def _name(factor: Any, level: str | None, brief: bool) -> str:
     """``band=old``. In brief, ``C(age // 10)`` goes by the variable that it starts with."""
-    label = factor.expr
+    label = factor.metadata.get(WRITTEN, factor.expr)
     if level is None:
         return label
     if factor.eval_method.value == "python":

@@ -48,6 +48,7 @@ class PairDesign:
     formula: Fitted | None
     names: list[str]
     variables: list[frozenset[str]]
+    absent: list[bool]
     matrix: np.ndarray
     profile: np.ndarray
     meeting: np.ndarray
@@ -110,12 +111,7 @@ def pair_variables(study: LineList, formula: str | None) -> dict[str, Variable]:
 
 def housemate_rows(home: np.ndarray, person: np.ndarray) -> PairRows:
     """Every ordered pair of rows that share a `home`, and that are not both one `person`'s."""
-    count = np.sum(np.bincount(home) ** 2.0)
-    if count > limits.PAIRS:
-        raise StudyError(
-            f"This needs every pair of housemates, at each value of any missing covariate, and "
-            f"there are about {count:,.0f}; the limit is {limits.PAIRS:,}."
-        )
+    limits.check_pairs(np.sum(np.bincount(home) ** 2.0))
     source, recipient = pairs_within(home)
     apart = person[source] != person[recipient]
     return PairRows(source[apart], recipient[apart])
@@ -126,7 +122,8 @@ def pair_design(
 ) -> PairDesign:
     """Read a formula as `design` does. A `person` may have several rows of the study."""
     key = ("pairs", formula, memory(formula), timed)
-    return study.remember(key, lambda: _build(study, formula, person, timed))
+    names = [x.column for x in pair_variables(study, formula).values()]
+    return study.remember(key, lambda: _build(study, formula, person, timed), names)
 
 
 def _build(study: LineList, formula: str | None, person: np.ndarray, timed: bool) -> PairDesign:
@@ -163,7 +160,7 @@ def _build(study: LineList, formula: str | None, person: np.ndarray, timed: bool
     if not known.any():
         refuse(gap_problems(study, source_gaps | recipient_gaps, True, FILL_IN))
     found, values = _evaluated(
-        formula, checked_levels(table[known], bare), np.bincount(which)[known]
+        formula, checked_levels(formula, table[known], bare), np.bincount(which)[known]
     )
     for name, term in zip(found.names, values.T, strict=True):
         broken = np.isin(which, np.flatnonzero(known)[~np.isfinite(term)]).reshape(len(met), -1)
@@ -176,6 +173,7 @@ def _build(study: LineList, formula: str | None, person: np.ndarray, timed: bool
         formula=found.formula,
         names=found.names,
         variables=found.variables,
+        absent=found.absent(matrix).tolist(),
         matrix=matrix,
         profile=profile,
         meeting=meeting,
@@ -191,6 +189,7 @@ def _no_terms(people: int) -> PairDesign:
         formula=None,
         names=[],
         variables=[],
+        absent=[],
         matrix=np.zeros((1, 0)),
         profile=np.zeros((people, 2), dtype=np.int64),
         meeting=np.zeros((0, 2), dtype=np.int64),

@@ -16,6 +16,18 @@ def inseparable(centred: np.ndarray) -> np.ndarray:
     return np.abs(null).max(axis=0, initial=0) > 1e-6
 
 
+def redundant(rows: np.ndarray, order: np.ndarray) -> np.ndarray:
+    """Which columns add nothing to a constant and to those that come before them in `order`."""
+    basis, found = np.empty((len(rows), 0)), np.zeros(len(order), dtype=bool)
+    for j in order:
+        column = rows[:, j] - rows[:, j].mean()
+        rest = column - basis @ (basis.T @ column)
+        found[j] = not np.ptp(column) or np.linalg.norm(rest) < 1e-8 * np.linalg.norm(column)
+        if not found[j]:
+            basis = np.column_stack([basis, rest / np.linalg.norm(rest)])
+    return found
+
+
 def check_rank(rows: np.ndarray, names: list[str]) -> None:
     """Refuse terms that the data cannot tell apart, from each other or from the baseline."""
     if not names:

@@ -9,6 +9,17 @@ from typing import Any
 
 from ..errors import StudyError
 
+SPELLING = (
+    "Write arithmetic inside I(), as in I(age**2), I((age - 40) / 10) or "
+    "I((age < 5) | (age > 64)); an interaction as a:b or a*b; and categories as C(site)."
+)
+WRITTEN = "written"  # in the metadata of a factor that is evaluated in another spelling
+_POWER = re.compile(
+    r"""(?P<quoted>`.*?`|'.*?'|".*?")|(?<![\w.])(?P<base>\d[\d.]*) *\^"""
+    r"|\^(?= *(?:[-+]?[\d.]|\([-+*/ \d.]+\)))"
+)
+_PREDICATE = re.compile(r"is\w+|not\w+|logical_\w+|between|contains|\w+swith|eq|ne|[lg][te]")
+
 
 @functools.lru_cache(maxsize=256)
 def parse(formula: str) -> Any:
@@ -16,13 +27,117 @@ def parse(formula: str) -> Any:
     import formulaic
 
     try:
-        terms = [t for t in formulaic.Formula(formula.strip().lstrip("~") or "1") if t != "1"]
+        terms = _terms(_with_powers(formula))
     except (formulaic.errors.FormulaicError, SyntaxError, TypeError) as error:
         cause = str(error).splitlines()[0]
-        raise StudyError(f"The formula {formula!r} cannot be read: {cause}") from error
+        raise StudyError(f"The formula {formula!r} cannot be read: {cause} {SPELLING}") from error
     if not all(hasattr(term, "factors") for term in terms):
         raise StudyError(f"Give only the right-hand side of the formula {formula!r}.")
-    return formulaic.Formula(["1", *terms])
+    return formulaic.Formula(["1", *(type(t)(map(_as_numbers, t.factors)) for t in terms)])
+
+
+def _terms(formula: str) -> list[Any]:
+    import formulaic
+
+    return [term for term in formulaic.Formula(formula.strip().lstrip("~") or "1") if term != "1"]
+
+
+def _tokens(formula: str) -> list[Any]:
+    from formulaic.parser.algos.tokenize import tokenize
+
+    return list(tokenize(formula))
+
+
+def _with_powers(formula: str) -> str:
+    """Python's ^ is exclusive or. Beside a number, it is meant as R's and Stata's power."""
+    for token in _tokens(formula):
+        if token.kind.value == "python":
+            meant = _POWER.sub(
+                lambda found: found["quoted"] or f"{found['base'] or ''}**", token.token
+            )
+            formula = formula.replace(token.token, meant)
+    return formula
+
+
+class _Counting(ast.NodeTransformer):
+    """In pandas, + between conditions is or, and ~1 is −2. This makes them a sum, and not."""
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
+        self.generic_visit(node)
+        if isinstance(node.op, ast.Add | ast.Sub):
+            node.left, node.right = map(_counted, (node.left, node.right))
+        return node
+
+    def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.AST:
+        self.generic_visit(node)
+        if isinstance(node.op, ast.Invert) and isinstance(node.operand, ast.Name):
+            return ast.Compare(node.operand, [ast.Eq()], [ast.Constant(0)])
+        if isinstance(node.op, ast.USub):
+            node.operand = _counted(node.operand)
+        return node
+
+
+def _counted(node: ast.expr) -> ast.expr:
+    return ast.BinOp(ast.Constant(1), ast.Mult(), node) if _is_condition(node) else node
+
+
+def _is_condition(node: ast.expr) -> bool:
+    match node:
+        case ast.Compare() | ast.UnaryOp(ast.Invert()):
+            return True
+        case ast.BinOp(left, ast.Mult() | ast.BitAnd() | ast.BitOr() | ast.BitXor(), right):
+            return _is_condition(left) or _is_condition(right)
+        case ast.Call(ast.Name("I"), [inner]):
+            return _is_condition(inner)
+        case ast.Call(ast.Attribute(_, name)):
+            return bool(_PREDICATE.fullmatch(name))
+    return False
+
+
+def _as_numbers(factor: Any) -> Any:
+    """A factor as R would evaluate it. It keeps its spelling, for the parameter's name."""
+    if factor.eval_method.value != "python":
+        return factor
+    tree, aliases = python_factor(factor.expr)
+    before, after = ast.unparse(tree), ast.unparse(_Counting().visit(tree))
+    if after == before:
+        return factor
+    for alias, column in aliases.items():
+        after = re.sub(rf"\b{alias}\b", f"`{column}`".replace("\\", r"\\"), after)
+    return type(factor)(after, eval_method="python", metadata={WRITTEN: factor.expr})
+
+
+@functools.lru_cache(maxsize=256)
+def pitfalls(formula: str) -> tuple[str, ...]:
+    """A warning for each part of a formula that probably does not mean what it seems to."""
+    formula = _with_powers(formula)
+    tokens, found = _tokens(formula), []
+    padded = ["", "", *(token.token for token in tokens)]
+    for token, earlier, operator in zip(tokens, padded, padded[1:], strict=False):
+        kind, text = token.kind.value, token.token
+        if kind == "value" and operator in ("^", "**"):
+            first_power = f"{formula[: token.source_start]}1{formula[token.source_end + 1 :]}"
+            if text != "1" and set(_terms(first_power)) == set(_terms(formula)):
+                found.append(f"{operator}{text} adds nothing, since it only crosses terms")
+        elif kind == "value" and text not in ("0", "1"):
+            found.append(f"{text} is outside I(), where signs join terms and do no arithmetic")
+        elif text == earlier and operator in (":", "*"):
+            found.append(f"{text}{operator}{text} is just {text}, and not its square")
+        if kind == "python":
+            found += filter(None, map(_misread_logic, ast.walk(python_factor(text)[0])))
+    return tuple(f"In the formula {formula!r}, {each}. {SPELLING}" for each in dict.fromkeys(found))
+
+
+def _misread_logic(node: ast.AST) -> str | None:
+    match node:
+        case ast.BinOp(left, ast.BitXor(), right) if not all(map(_is_condition, (left, right))):
+            return "^ between two columns is exclusive or, and not a power"
+        case ast.Compare(left, _, [*_, right]):
+            unbracketed = [left] if left.col_offset == node.col_offset else []
+            unbracketed += [right] if right.end_col_offset == node.end_col_offset else []
+            if any(isinstance(getattr(x, "op", None), ast.BitAnd | ast.BitOr) for x in unbracketed):
+                return "& and | are worked out before a comparison, so put that in brackets"
+    return None
 
 
 def variables(formula: str, is_column: Callable[[str], bool]) -> list[str]:

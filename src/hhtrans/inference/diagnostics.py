@@ -1,5 +1,7 @@
 """Whether chains, and the fits that they give, can be trusted."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
@@ -11,21 +13,28 @@ _R_HAT, _ESS = 1.01, 400  # the thresholds of Vehtari and colleagues (2021)
 _LEAST_DRAWS = 4  # in each half of a chain
 
 
-def convergence(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Bulk effective sample size and rank-normalised R-hat of (chain, draw, parameter) draws.
+class Convergence(NamedTuple):
+    """For each parameter: the bulk's effective sample size, R-hat, and the tails' size."""
 
-    These equal ArviZ's, which cost as much as a short fit.
-    """
+    ess: np.ndarray
+    r_hat: np.ndarray
+    ess_tail: np.ndarray
+
+
+def convergence(draws: np.ndarray) -> Convergence:
+    """Of (chain, draw, parameter) draws. These equal ArviZ's, which cost as much as a short fit."""
+    limits = np.quantile(draws, [0.05, 0.95], axis=(0, 1))[..., None, None]
     if len(draws) == 1:  # R-hat needs two chains, so a lone one is set against itself
         draws = draws[0, : draws.shape[1] // 2 * 2].reshape(2, -1, draws.shape[2])
     half = draws.shape[1] // 2
     if half < _LEAST_DRAWS:
-        return np.full(draws.shape[2], np.nan), np.full(draws.shape[2], np.nan)
+        return Convergence(*np.full((3, draws.shape[2]), np.nan))
     split = np.moveaxis(np.concatenate([draws[:, :half], draws[:, -half:]]), -1, 0)
     bulk = _normal_scores(split)
-    tail = _normal_scores(np.abs(split - np.median(split, axis=(1, 2), keepdims=True)))
+    folded = _normal_scores(np.abs(split - np.median(split, axis=(1, 2), keepdims=True)))
     with np.errstate(divide="ignore", invalid="ignore"):
-        return _effective_sizes(bulk), np.maximum(_r_hat(bulk), _r_hat(tail))
+        tails = np.minimum(*(_effective_sizes(1.0 * (split <= limit)) for limit in limits))
+        return Convergence(_effective_sizes(bulk), np.maximum(_r_hat(bulk), _r_hat(folded)), tails)
 
 
 def _normal_scores(draws: np.ndarray) -> np.ndarray:
@@ -67,9 +76,9 @@ def _correlation_time(correlations: np.ndarray) -> float:
     return np.nan if np.isnan(pairs[0]) else 2 * np.minimum.accumulate(pairs[:end]).sum() + last - 1
 
 
-def convergence_warnings(names: list[str], ess: np.ndarray, r_hat: np.ndarray) -> list[str]:
+def convergence_warnings(names: list[str], found: Convergence) -> list[str]:
     """What is wrong with the chains, in plain words."""
-    messages = []
+    messages, r_hat, ess = [], found.r_hat, np.minimum(found.ess, found.ess_tail)
     apart = [f"{n} ({r:.2f})" for n, r in zip(names, r_hat, strict=True) if not r <= _R_HAT]
     few = [f"{n} ({e:.0f})" for n, e in zip(names, ess, strict=True) if not e >= _ESS]
     if apart:
@@ -79,8 +88,8 @@ def convergence_warnings(names: list[str], ess: np.ndarray, r_hat: np.ndarray) -
         )
     if few:
         messages.append(
-            f"The effective sample size is under {_ESS} for {listed(few)}, so the intervals "
-            "would change from one seed to the next. Raise draws."
+            f"The effective sample size is under {_ESS} for {listed(few)}, in the bulk or the "
+            "tails, so the intervals would change from one seed to the next. Raise draws."
         )
     return messages
 

@@ -138,7 +138,9 @@ def _pointer(_: Any, address: Any, boxing: Any) -> Any:
 @lower_builtin(Address, Procedure, types.VarArg(types.Any))
 def _call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     convention, result, kinds = context.call_conv, signature.return_type, signature.args[1:]
-    pointer = builder.bitcast(arguments[0], convention.get_function_type(result, kinds).as_pointer())
+    pointer = builder.bitcast(
+        arguments[0], convention.get_function_type(result, kinds).as_pointer()
+    )
     status, value = convention.call_function(builder, pointer, result, kinds, arguments[1:])
     with cgutils.if_unlikely(builder, status.is_error):
         convention.return_status_propagate(builder, status)

@@ -5,17 +5,20 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from ..errors import listed
 from .likelihood import Likelihood
 from .newton import find_mode
 from .profile import Z95, Profiles
 from .progress import working
 from .region import Region
 from .result import INTERVAL, Derived, Estimates, Result
+from .sandwich import FEW_CLUSTERS, Sandwich
 from .space import Space
 
 _DROP = Z95**2 / 2  # the fall in log-likelihood at the end of a 95% profile interval
 _AT_BOUND = 5.0  # a search that is heading for a bound does not stop short of this
 _WEAK = 1.0  # a standard error on that scale past which a Wald interval is not trusted
+_DOUBTFUL = 0.4  # and one past which it is first checked against the likelihood
 _DOWN, _UP = -1, 1
 
 
@@ -37,9 +40,23 @@ class Maximum(Result):
             information = np.zeros_like(information)
         curvatures, axes = np.linalg.eigh(information)
         self.covariance = axes / np.maximum(curvatures, 1e-6) @ axes.T
-        self.weak = np.sqrt(np.diag(self.covariance)) > _WEAK
-        self._errors = "the Hessian"
+        self._sd = np.sqrt(np.diag(self.covariance))
+        self._sandwich: Sandwich | None = None
         self._profiles = Profiles(likelihood, space, peak, self.covariance)
+
+    @cached_property
+    @working("Profiling")
+    def weak(self) -> np.ndarray:
+        """Whether each coordinate has its interval from the profile likelihood."""
+        return np.array([sd > _WEAK or self._levels_off(j) for j, sd in enumerate(self._sd)])
+
+    def _levels_off(self, j: int) -> bool:
+        """Whether the profile interval, on its flatter side, reaches twice as far as Wald's."""
+        if self._sd[j] < _DOUBTFUL:
+            return False
+        ends = self.z + np.outer([_DOWN, _UP], Z95 * self.covariance[j] / self._sd[j])
+        flatter = ends[np.argmax(self.likelihood.terms(self.space.theta(ends), 1))]
+        return self._profiles.at(j, 2 * flatter[j] - self.z[j], self.z).height > self.height - _DROP
 
     @cached_property
     @working("Profiling")
@@ -59,11 +76,19 @@ class Maximum(Result):
         below, above = self.open[self.space.names.index(name)]
         return below, above
 
-    def use_covariance(self, covariance: np.ndarray, source: str) -> None:
-        """Replace the Hessian's covariance, as by a sandwich, wherever the maximum is interior."""
-        self.weak, self._errors = self.open.any(axis=1), source
-        inside = np.ix_(~self.weak, ~self.weak)
-        self.covariance[inside] = covariance[inside]
+    def use(self, sandwich: Sandwich) -> None:
+        """Take the errors from a sandwich, unless the likelihood is flat or levels off."""
+        flat, weak = self.open.any(axis=1), self.weak
+        self.weak = np.array([flat[j] or (x and self._levels_off(j)) for j, x in enumerate(weak)])
+        self._sandwich = sandwich
+
+    def _errors(self, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The standard error, and half of Wald's interval, for each column of slopes in z."""
+        if self._sandwich:
+            se, half_width, _ = np.array(list(map(self._sandwich.errors, slopes.T))).T
+            return se, half_width
+        se = np.sqrt(np.maximum(np.einsum("ik,ij,jk->k", slopes, self.covariance, slopes), 0))
+        return se, Z95 * se
 
     def thetas(self, count: int | None = None) -> np.ndarray:
         return np.tile(self.theta, (count or 1, 1))
@@ -82,14 +107,14 @@ class Maximum(Result):
         steps = 1e-4 * np.vstack([np.zeros(d), np.eye(d), -np.eye(d)])
         values = function(self.space.theta(self.z + steps))
         slopes = (values[1 : d + 1] - values[d + 1 :]) / 2e-4
-        se = np.sqrt(np.maximum(np.einsum("ik,ij,jk->k", slopes, self.covariance, slopes), 0))
-        found = Estimates(values[0].astype(float), values[0] - Z95 * se, values[0] + Z95 * se, se)
+        se, half = self._errors(slopes)
+        found = Estimates(values[0].astype(float), values[0] - half, values[0] + half, se)
         if not self.weak.any():
             return found
         weak = np.flatnonzero(self.weak).tolist()
         ends = np.array([self._profiles.end(j, side).z for j in weak for side in (_DOWN, _UP)])
         reached = function(self.space.theta(ends))
-        leaning = np.abs(slopes[self.weak]).T @ np.sqrt(np.diag(self.covariance))[self.weak]
+        leaning = np.abs(slopes[self.weak]).T @ self._sd[self.weak]
         # On a bound the slope is zero, so only the ends can show what leans on that parameter.
         surprising = np.abs(reached - found.estimate).max(axis=0) > 1.1 * Z95 * se + 1e-12
         leans = (leaning > 0.1 * se) | surprising
@@ -125,11 +150,33 @@ class Maximum(Result):
                     f"The estimate of {name} is on the boundary, {self._bound(j):g}. It has no "
                     "standard error; its interval is from the profile likelihood."
                 )
+        return messages + (self._cluster_cautions(self._sandwich) if self._sandwich else [])
+
+    def _cluster_cautions(self, sandwich: Sandwich) -> list[str]:
+        names, messages = np.array(self.space.names), []
+        clusters = np.array([sandwich.errors(each).clusters for each in np.eye(len(names))])
+        if (few := (clusters < FEW_CLUSTERS) & ~self.weak).any():
+            messages.append(
+                f"The estimate of {listed(names[few])} rests on fewer than {FEW_CLUSTERS} "
+                "households, in effect, which is too few for clustered errors. Its interval is at "
+                "least as wide as the model's own, but may not cover. Merge or drop a rare term."
+            )
+        if self.weak.any():
+            messages.append(
+                f"An interval that rests on {listed(names[self.weak])} is from the profile "
+                "likelihood, and does not allow for clustering."
+            )
         return messages
 
     def method(self) -> str:
+        errors = "the Hessian"
+        if self._sandwich:
+            errors = (
+                "a sandwich estimator clustered by household, with Kauermann and Carroll's "
+                "correction and t quantiles for the effective number of households"
+            )
         wald = (
-            f"We maximised the likelihood, and report 95% Wald intervals from {self._errors}, "
+            f"We maximised the likelihood, and report 95% Wald intervals from {errors}, "
             "computed on a scale without bounds"
         )
         if not self.weak.any():
@@ -171,11 +218,11 @@ class Maximum(Result):
 
     def _coordinate(self, j: int) -> list[float]:
         """A coordinate's fields of `Estimates`. One on a bound has no standard error."""
-        within, sd = self.space.free[j].range, np.sqrt(self.covariance[j, j])
+        within, ([sd], [half]) = self.space.free[j].range, self._errors(np.eye(len(self.z))[:, [j]])
         if self.weak[j]:
             ends = np.array([self._profiles.end(j, _DOWN).limit, self._profiles.end(j, _UP).limit])
         else:
-            ends = self.z[j] + np.array([-Z95, Z95]) * sd
+            ends = self.z[j] + np.array([-half, half])
         lower, upper = within.constrain(ends)
         if self.open[j].any():
             return [np.nan if self._undetermined[j] else self._bound(j), lower, upper, np.nan]

@@ -31,8 +31,8 @@ class Posterior(Result):
         return self.space.shown(self.draws)
 
     @cached_property
-    def convergence(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each free parameter's effective sample size and R-hat."""
+    def convergence(self) -> diagnostics.Convergence:
+        """Of the free parameters."""
         thetas = self.draws[..., self.space.places]
         representable = np.abs(thetas).max(axis=(0, 1)) < LARGEST_LOG
         return diagnostics.convergence(np.where(representable, self.chains, thetas))
@@ -40,7 +40,7 @@ class Posterior(Result):
     @property
     def short_run_warnings(self) -> list[str]:
         """The cautions that more draws might remove."""
-        return diagnostics.convergence_warnings(self.space.names, *self.convergence)
+        return diagnostics.convergence_warnings(self.space.names, self.convergence)
 
     def thetas(self, count: int | None = None) -> np.ndarray:
         thetas = self.draws.reshape(-1, self.draws.shape[-1])
@@ -54,7 +54,9 @@ class Posterior(Result):
         with np.errstate(over="ignore", invalid="ignore"):
             quantiles = self.space.shown(np.quantile(self.thetas(), [0.5, 0.025, 0.975], axis=0))
             mean, sd = self.chains.mean(axis=(0, 1)), self.chains.std(axis=(0, 1), ddof=1)
-        columns = np.column_stack([*quantiles, mean, sd, *self.convergence])
+        columns = np.column_stack(
+            [*quantiles, mean, sd, self.convergence.ess, self.convergence.r_hat]
+        )
         return pd.DataFrame(columns, self.space.names, [*INTERVAL, "mean", "sd", "ess", "r_hat"])
 
     def derive(self, function: Derived) -> Estimates:
@@ -72,7 +74,7 @@ class Posterior(Result):
         return messages + self.short_run_warnings
 
     def method(self) -> str:
-        ess, r_hat = self.convergence
+        ess, r_hat, ess_tail = self.convergence
         chains, draws, _ = self.draws.shape
         diverged = ""
         if self.diverged is not None:
@@ -80,6 +82,6 @@ class Posterior(Result):
         return (
             f"We kept {draws:,} draws from each of {chains} chains of {self.sampler} "
             f"(seed {self.seed}). The largest R-hat was {r_hat.max():.3f} and the smallest "
-            f"effective sample size {ess.min():,.0f}. {diverged}We report posterior medians and "
-            "central 95% credible intervals."
+            f"effective sample size {ess.min():,.0f} in the bulk and {ess_tail.min():,.0f} in the "
+            f"tails. {diverged}We report posterior medians and central 95% credible intervals."
         )

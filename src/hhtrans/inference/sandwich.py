@@ -1,25 +1,54 @@
-"""The covariance of a maximum when the likelihood's terms come in clusters that it ignores."""
+"""The errors of a maximum when the likelihood's terms come in clusters that it ignores."""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import stdtrit
 
-from .likelihood import Likelihood
-from .maximiser import Maximum
+from .profile import Z95
 
-_STEP = 1e-4  # on the unconstrained scale
+FEW_CLUSTERS = 5  # effective ones, below which no correction can be trusted
+_MOST_LEVERAGE = 0.75  # Fay and Graubard's (2001) bound
 
 
-def clustered_covariance(maximum: Maximum, by_cluster: Likelihood, clusters: int) -> np.ndarray:
-    """The sandwich estimator, from a likelihood with a cell for each cluster.
+class Errors(NamedTuple):
+    """Of an estimate: its standard error, half its 95% interval, and the clusters it rests on."""
 
-    It is multiplied by G / (G − 1) for G clusters. A coordinate on a bound is taken as fixed.
+    se: float
+    half_width: float
+    clusters: float
+
+
+class Sandwich(NamedTuple):
+    """The sandwich estimator, on the maximiser's unconstrained scale.
+
+    `bread` is the model's own covariance, and `scores` has a row for each cluster. `information`
+    gives each cluster's along a direction. The plain estimator is multiplied by `factor`.
     """
-    inside = np.flatnonzero(~maximum.open.any(axis=1))
-    scores = np.empty((len(inside), clusters))
-    for row, j in enumerate(inside):
-        steps = _STEP * np.outer([1, -1], np.arange(len(maximum.z)) == j)
-        above, below = by_cluster.terms(maximum.space.theta(maximum.z + steps), clusters)
-        scores[row] = (above - below) / (2 * _STEP)
-    block, covariance = np.ix_(inside, inside), maximum.covariance.copy()
-    influence = np.linalg.solve(np.linalg.inv(covariance)[block], scores)
-    covariance[block] = influence @ influence.T * clusters / (clusters - 1)
-    return covariance
+
+    bread: np.ndarray
+    scores: np.ndarray
+    information: Callable[[np.ndarray], np.ndarray]
+    factor: float = 1.0
+
+    def errors(self, gradient: np.ndarray) -> Errors:
+        """Of a function with this gradient. The interval is corrected for a small sample.
+
+        A cluster's leverage h is its share of the information on that function. The fit follows
+        the cluster so far, so its squared score is divided by 1 − h (Kauermann and Carroll 2001).
+        The quantile is Student's, for 1 / Σ h² effective clusters (Carter and colleagues 2017).
+        With very few, the errors are never less than the model's own.
+        """
+        direction = self.bread @ gradient
+        own = np.sqrt(np.maximum(gradient @ direction, 0))
+        if not 0 < own < np.inf:
+            return Errors(own, own, np.inf)
+        squares, leverage = (self.scores @ direction) ** 2, abs(self.information(direction / own))
+        leverage /= leverage.sum()
+        clusters, se = float(1 / (leverage @ leverage)), np.sqrt(self.factor * squares.sum())
+        corrected = np.sqrt(np.sum(squares / (1 - np.minimum(leverage, _MOST_LEVERAGE))))
+        half_width = stdtrit(max(clusters - 1, 1), 0.975) * corrected
+        if clusters < FEW_CLUSTERS:
+            return Errors(max(se, own), max(half_width, Z95 * own), clusters)
+        return Errors(se, half_width, clusters)

@@ -15,7 +15,10 @@ from ..inference.result import INTERVAL, Derived, Result
 from ..study import limits
 from ..study.covariates import VACCINATED
 from ..study.line_list import LineList
+from ..study.roles import OUTCOMES
+from ..study.table import plain_name
 from ..study.timeline import NEVER, Timeline
+from .filling import Filled
 
 _CHANCES_AT_ONCE = 4_000_000
 _LEAST = 1e-12
@@ -26,7 +29,8 @@ class Transmission(NamedTuple):
 
     Each pair has a `weight`, which is 1 unless a covariate is summed out, and a `kind`. `chances`
     gives, for each kind, the probability that a case would infect that housemate directly. If the
-    model has a calendar, `vaccinated` is the status that it took for each row.
+    model has a calendar, `vaccinated` is the status that it took for each row. If the rows are
+    those of a filled study, `filled` has that.
     """
 
     study: LineList
@@ -35,6 +39,7 @@ class Transmission(NamedTuple):
     kind: np.ndarray
     chances: Derived
     vaccinated: np.ndarray | None = None
+    filled: Filled | None = None
 
 
 class Roles(NamedTuple):
@@ -102,8 +107,12 @@ def _groups(transmission: Transmission, names: Sequence[str]) -> tuple[np.ndarra
 
 def _column(transmission: Transmission, name: str) -> pd.Series:
     """A value for each pair."""
-    study, (source, recipient) = transmission.study, transmission.pairs
+    study, (source, recipient), filled = transmission.study, transmission.pairs, transmission.filled
     own, of_source = variable_of(study, name)
+    if filled and plain_name(own) in OUTCOMES - set(filled.columns):
+        source, recipient = filled.person[source], filled.person[recipient]
+    elif filled:
+        study = filled.study
     if transmission.vaccinated is not None and own.lower() == VACCINATED:
         column = pd.Series(np.where(np.isnan(study.vaccinated), np.nan, transmission.vaccinated))
     else:

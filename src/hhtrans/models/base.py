@@ -7,14 +7,16 @@ import numpy as np
 import pandas as pd
 
 from ..display import framed
-from ..errors import StudyError, choose, warn, whole_number
+from ..errors import StudyError, choose, listed, warn, whole_number
 from ..inference.progress import counted, working
 from ..inference.running import Run
 from ..inference.seeds import Seed, fresh, generator
 from ..study.study import Study, line_list
+from .cautions import absent_terms
 from .clustering import cluster_by_household
 from .core import Core
 from .fit import Fit
+from .parameters import Fixed, Priors, by_name
 from .scenarios import Scenario, scenario_thetas
 from .size_table import SizeTable
 
@@ -23,25 +25,48 @@ class Model:
     """The interface of the four models.
 
     Every model takes ``priors``, a dict of frozen ``scipy.stats`` distributions, and ``fixed``,
-    a dict of values, both by parameter name.
-
-    Attributes
-    ----------
-    study : Study
+    a dict of values, both by parameter name. These and the study can be changed afterwards, and are
+    then checked as the constructor checks them. An earlier fit stays as it was.
     """
 
     def __init__(self, study: Study, internal: Core, options: Mapping[str, Any]) -> None:
         # `options` are the keywords with which a subclass's constructor makes this model again.
-        self.study, self.internal, self._options = study, internal, options
+        self._study, self._core, self._options = study, internal, dict(options)
+        # The dicts that the user sees. Default priors are costly, so they join at the first look.
+        self._fixed = dict(internal.parameters.given_fixed)
+        self._priors = dict(internal.parameters.priors)
+        self._defaults: list[tuple[str, Any]] = []
+
+    @property
+    def internal(self) -> Core:
+        # A core never changes, so there is a new one if the user has edited a dict in place.
+        applied = self._core.parameters
+        if self._fixed != applied.given_fixed or self._given(self._priors) != applied.priors:
+            self.fixed = self._fixed
+        return self._core
+
+    @property
+    def study(self) -> Study:
+        """The people and their outcomes."""
+        return self._study
+
+    @study.setter
+    def study(self, study: Study) -> None:
+        self._become(self.with_study(study))
+        self._study = study
 
     @property
     def fixed(self) -> dict[str, float]:
         """The value of each parameter that is not estimated."""
-        return self.internal.parameters.fixed
+        return self._fixed
 
     @fixed.setter
-    def fixed(self, values: dict[str, float]) -> None:
-        self.internal.parameters.fixed = values
+    def fixed(self, values: Fixed) -> None:
+        priors, earlier = self._given(self._priors), self._core.parameters.priors
+        unused = [name for name in by_name(values) if name in priors and name in earlier]
+        self._configure({name: x for name, x in priors.items() if name not in unused}, values)
+        if unused:
+            warn(f"{listed(unused)} is now fixed, so the prior that was given for it is dropped.")
 
     @property
     def priors(self) -> dict[str, Any]:
@@ -50,11 +75,34 @@ class Model:
         With a formula, the default priors of rates and terms are not independent. Each of those
         is shown here by its marginal distribution, and ``fit.methods()`` describes the whole.
         """
-        return self.internal.marginal_priors()
+        if any(name not in self._priors for name in self._core.parameters.free):
+            marginals = self.internal.marginal_priors()
+            self._defaults += [item for item in marginals.items() if item[0] not in self._priors]
+            _refill(self._priors, marginals | self._priors)
+        return self._priors
 
     @priors.setter
-    def priors(self, priors: dict[str, Any]) -> None:
-        self.internal.parameters.priors = priors
+    def priors(self, priors: Priors) -> None:
+        self._configure(self._given(by_name(priors)), self._fixed)
+
+    def _given(self, priors: dict[str, Any]) -> dict[str, Any]:
+        """Those that are the user's, and not defaults that they were shown."""
+        return {name: x for name, x in priors.items() if (name, x) not in self._defaults}
+
+    def _configure(self, priors: Priors, fixed: Fixed) -> None:
+        options = self._options | {"priors": priors, "fixed": fixed}
+        self._become(type(self)(Study(self._core.study), **options))
+
+    def _become(self, other: "Model") -> None:
+        self._core = other.internal
+        _refill(self._fixed, self._core.parameters.given_fixed)
+        _refill(self._priors, self._core.parameters.priors)
+
+    def __copy__(self) -> Self:
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
+        vars(other).update({x: vars(self)[x].copy() for x in ("_fixed", "_priors", "_defaults")})
+        return other
 
     @property
     def parameter_names(self) -> list[str]:
@@ -64,8 +112,9 @@ class Model:
     def with_study(self, study: Study) -> Self:
         """The same model, with the same options, for another study.
 
-        Transforms such as ``center(age)`` stay as they were fitted to this model's study, so
-        parameters keep their meaning.
+        It has this model's priors and fixed values. Reference levels, and transforms such as
+        ``center(age)``, stay as they were in this model's study, so parameters keep their meaning.
+        A fit warns if it cannot estimate a term, because the new study lacks a level.
         """
         same_people = line_list(study).memo is self.internal.study.memo
         for formula in self.internal.formulas:
@@ -74,7 +123,9 @@ class Model:
                     f"A term of {formula!r} depends on other people's values, so it means "
                     "something else in another study. Use center(), scale() or a plain number."
                 )
-        return type(self)(study, **self._options)
+        parameters = self.internal.parameters
+        given = {"priors": parameters.priors, "fixed": parameters.given_fixed}
+        return type(self)(study, **self._options | given)
 
     def log_likelihood(self, parameters: Mapping[str, float]) -> float:
         """The log probability of exactly these people's outcomes."""
@@ -144,7 +195,7 @@ class Model:
         result = core.posterior(core.prior_space(), run, method)
         with working("Checking the fit" if progress else None):
             messages = [*core.cautions(), *core.remarks(result), *result.cautions()]
-        return Fit(self, result, messages)
+        return Fit(self, result, absent_terms(core.parameters) + messages)
 
     def maximize(self, *, clustered: bool = False) -> Fit:
         """Maximise the likelihood. Priors play no part.
@@ -154,7 +205,8 @@ class Model:
         clustered : bool
             Take the standard errors and intervals from the scatter between households, by the
             sandwich estimator. Use it if households may differ more than the model allows. The
-            estimates stay the same. It needs some dozens of households with a case.
+            estimates stay the same. The intervals have a correction for small samples, and a fit
+            warns if too few households have a case, or inform a term, for that to be enough.
         """
         core = self.internal
         core.check_estimable()
@@ -163,7 +215,7 @@ class Model:
             if clustered:
                 how += cluster_by_household(core, result)
             messages = [*core.cautions(), *core.remarks(result), *how, *result.cautions()]
-        return Fit(self, result, messages)
+        return Fit(self, result, absent_terms(core.parameters) + messages)
 
     def final_sizes(
         self, fit: Scenario, simulations: int = 1000, seed: Seed = None
@@ -198,5 +250,13 @@ class Model:
 
     def _table(self) -> pd.DataFrame:
         priors, names = self.internal.described_priors(), self.internal.parameters.names
-        priors |= {name: f"fixed at {value:g}" for name, value in self.fixed.items()}
+        priors |= {
+            name: f"fixed at {value:g}" for name, value in self.internal.parameters.fixed.items()
+        }
         return pd.DataFrame({"prior": [priors[name] for name in names]}, names)
+
+
+def _refill(shown: dict[str, Any], contents: Mapping[str, Any]) -> None:
+    """In place, since the user may hold the dict."""
+    shown.clear()
+    shown.update(contents)

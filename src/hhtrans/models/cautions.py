@@ -10,6 +10,7 @@ from ..inference.space import LARGEST_LOG
 from ..study import limits
 from ..study.covariates import levels_of
 from ..study.line_list import LineList
+from .parameters import Parameters
 
 _FEWEST_HOUSEHOLDS = 5
 
@@ -89,6 +90,18 @@ def empty_levels(frame: pd.DataFrame, cases: np.ndarray, counted: np.ndarray) ->
             for k in np.flatnonzero((ill == 0) & (people > 0))
         ]
     return messages
+
+
+def absent_terms(parameters: Parameters) -> list[str]:
+    """A warning if a copy of a model cannot estimate all of the original's terms."""
+    if not parameters.absent:
+        return []
+    return [
+        "This study lacks a level that the model's first study had, so "
+        f"{listed(parameters.absent)} cannot be estimated, and is held at 0. If the level that it "
+        "lacks is the reference, the one held at 0 takes its place, and the other levels' ratios "
+        "are against that."
+    ]
 
 
 def extreme_rates(result: Result) -> list[str]:

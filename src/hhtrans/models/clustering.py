@@ -2,16 +2,19 @@
 
 import numpy as np
 
-from ..errors import StudyError, listed
+from ..errors import StudyError
+from ..inference.likelihood import Likelihood
 from ..inference.maximiser import Maximum
-from ..inference.sandwich import clustered_covariance
+from ..inference.sandwich import Sandwich
 from .core import Core
 
 _FEW = 30  # households with a case
+_STEP = 1e-4  # on the unconstrained scale
+_SD_STEP = 0.01  # in standard errors, for a second difference
 
 
 def cluster_by_household(core: Core, maximum: Maximum) -> list[str]:
-    """Give the maximum its clustered covariance, and return what a reader should be told."""
+    """Give the maximum its clustered errors, and return what a reader should be told."""
     study, messages = core.study, []
     with_cases = len(np.unique(study.household[core.counted & (study.infected == 1)]))
     if with_cases <= len(maximum.z):
@@ -24,12 +27,23 @@ def cluster_by_household(core: Core, maximum: Maximum) -> list[str]:
             f"Only {with_cases} households have a case, index cases aside, so the clustered "
             "intervals may be too narrow. Compare them with those of maximize()."
         )
-    by_household = core.statistics(study.household)
-    covariance = clustered_covariance(maximum, by_household, study.n_households)
-    maximum.use_covariance(covariance, "a sandwich estimator clustered by household")
-    if maximum.weak.any():
-        messages.append(
-            f"An interval that rests on {listed(np.array(maximum.space.names)[maximum.weak])} "
-            "is from the profile likelihood, and does not allow for clustering."
-        )
+    maximum.use(_sandwich(maximum, core.statistics(study.household), study.n_households))
     return messages
+
+
+def _sandwich(maximum: Maximum, by_household: Likelihood, count: int) -> Sandwich:
+    """By differences. A coordinate on a bound is taken as fixed."""
+
+    def around(step: np.ndarray) -> np.ndarray:
+        return by_household.terms(maximum.space.theta(maximum.z + np.outer([1, -1], step)), count)
+
+    def information(direction: np.ndarray) -> np.ndarray:
+        return (2 * at_maximum - around(_SD_STEP * direction).sum(axis=0)) / _SD_STEP**2
+
+    at_maximum, size = by_household.terms(maximum.theta, count)[0], len(maximum.z)
+    inside = np.flatnonzero(~maximum.open.any(axis=1))
+    scores, bread, block = np.zeros((count, size)), np.zeros((size, size)), np.ix_(inside, inside)
+    for j in inside:
+        scores[:, j] = np.subtract(*around(_STEP * np.eye(size)[j])) / (2 * _STEP)
+    bread[block] = np.linalg.inv(np.linalg.inv(maximum.covariance)[block])
+    return Sandwich(bread, scores, information, count / (count - 1))

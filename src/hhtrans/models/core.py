@@ -21,12 +21,14 @@ from ..inference.result import Derived, Result
 from ..inference.running import Draws, Run
 from ..inference.sampler import sample
 from ..inference.space import Space
+from ..study.assumptions import warn_of_recruitment
 from ..study.line_list import LineList
 from . import regression
 from .attack import Transmission
 from .cautions import extreme_rates, no_cases, unmarked_index
 from .parameters import Parameters
 from .priors import in_words
+from .ratios import RatioNote
 from .regression import Terms
 
 _LONGEST = 20  # times the draws asked for, at which chains that have not converged are given up
@@ -60,10 +62,28 @@ class Sampler(NamedTuple):
 
 
 class Analysis(ABC):
-    """What a `Fit` needs of any model. Cox's model, which cannot simulate, has no more."""
+    """What a `Fit` needs of any model. Cox's model, which cannot simulate, has no more.
+
+    It never changes once made. `timed` says whether it explains days of onset, and not just who
+    was infected.
+    """
+
+    timed: ClassVar[bool] = False
 
     def __init__(self, study: LineList, parameters: Parameters) -> None:
         self.study, self.parameters = study, parameters
+        warn_of_recruitment(study, self.timed)
+        for formula in self.formulas:
+            formula.warn_of_pitfalls()
+
+    @property
+    def given(self) -> np.ndarray:
+        """The cases that are conditioned on."""
+        return self.study.index_case
+
+    def ratio_notes(self) -> dict[str, RatioNote]:
+        """What a reader must know of each term whose exponential is no hazard ratio."""
+        return {}
 
     @abstractmethod
     def description(self) -> str:
@@ -118,13 +138,10 @@ class Core(Analysis):
 
     Attributes
     ----------
-    timed
-        Whether the model explains days of onset, and not just who was infected.
     dated
         Whether the days that it simulates are dates.
     """
 
-    timed: ClassVar[bool] = False
     dated = False
 
     @abstractmethod
@@ -213,7 +230,7 @@ class Core(Analysis):
 
     def prior_space(self, given: Mapping[str, Any] | None = None) -> Space:
         """The space of the posterior: by default, under the priors that the user gave."""
-        given = self.parameters.given_priors if given is None else given
+        given = self.parameters.priors if given is None else given
         fixed = self.parameters.fixed
         parameters, mix = regression.for_priors(self.parameters.every, self.terms, {*given, *fixed})
         return Space.of(parameters, fixed, {p.name: p.prior for p in parameters} | dict(given), mix)
@@ -231,15 +248,12 @@ class Core(Analysis):
         return result
 
     def marginal_priors(self) -> dict[str, Any]:
-        """Each free parameter's own prior, in the dict that a user may change."""
-        parameters = self.parameters
-        if any(name not in parameters.priors for name in parameters.free):
-            parameters.show_defaults(regression.marginals(self.prior_space()))
-        return parameters.priors
+        """Each free parameter's own prior."""
+        return regression.marginals(self.prior_space()) | self.parameters.priors
 
     def described_priors(self) -> dict[str, str]:
         """Each free parameter's prior, in words."""
-        parameters, given = self.parameters, self.parameters.given_priors
+        parameters, given = self.parameters, self.parameters.priors
         terms = {parameters.names[place] for block in self.terms for place in block.places}
         return {x: in_words(parameters[x], given.get(x), terms) for x in parameters.free}
 

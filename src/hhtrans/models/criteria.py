@@ -43,7 +43,7 @@ class Criteria:
 
     def _report(self, log_likelihoods: np.ndarray) -> None:
         """DIC has four times the error of the mean log-likelihood, and LOO about the same."""
-        count, (ess, _) = len(log_likelihoods), self._posterior.convergence
+        count, ess = len(log_likelihoods), self._posterior.convergence.ess
         error = log_likelihoods.std(ddof=1) / np.sqrt(np.fmin(count, ess.min()))
         warn(
             f"The likelihood was worked out at {count:,} of the {len(self._posterior.thetas()):,} "

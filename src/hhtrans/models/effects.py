@@ -8,14 +8,16 @@ import numpy as np
 from ..errors import Problem, StudyError, listed
 from ..formulas.design import Design, design, formula_columns, side_by_side
 from ..formulas.evaluation import Fitted, memory
-from ..formulas.pairs import pair_design, pair_variables
+from ..formulas.pairs import FROM, PairDesign, pair_design, pair_variables
 from ..formulas.rank import check_rank, inseparable
 from ..inference.space import Parameter
+from ..study.covariates import VACCINATED
 from ..study.line_list import LineList
-from .filling import Filled
+from .filling import Filled, Gap, SumOut
 from .pairing import Pairing
 from .predictors import Predictor, Predictors
 from .priors import term
+from .ratios import RatioNote, Term, ratio_notes
 from .regression import Terms
 
 
@@ -45,6 +47,43 @@ class Formulas(NamedTuple):
         names = [name for formula in of_people for name in formula_columns(study, formula)]
         return names + [x.column for x in pair_variables(study, self.pairs).values()]
 
+    def of_cases_alone(self, study: LineList) -> list[str]:
+        """The covariates of sources alone that nobody who escaped has, such as symptoms."""
+        in_pairs = pair_variables(study, self.pairs).values()
+        of_sources = [x.column for x in in_pairs if x.of_source and not self.dilution]
+        of_sources = formula_columns(study, self.infectivity) + of_sources
+        if not of_sources:
+            return []
+        others = {x.column.lower() for x in in_pairs if self.dilution or not x.of_source}
+        others |= {name.lower() for each in self.of_risk for name in formula_columns(study, each)}
+        escaped, found = study.infected == 0, []
+        for name in of_sources:
+            if name.lower() not in {VACCINATED, *others}:
+                column = study.column(name)
+                if (
+                    escaped.any()
+                    and column.hasnans
+                    and not column.notna().to_numpy()[escaped].any()
+                ):
+                    found.append(str(column.name))
+        return list(dict.fromkeys(found))
+
+    def borrowed(
+        self, study: LineList, sum_out: SumOut, could_be_cases: np.ndarray, given: np.ndarray
+    ) -> list[Gap]:
+        """Those who `could_be_cases` take the cases' values of any column in `of_cases_alone`.
+
+        The `given` cases were recruited by their illness, so they lend only if no other case can.
+        """
+        lacking, gaps = could_be_cases & (study.infected != 1), []
+        for name in self.of_cases_alone(study) if lacking.any() else []:
+            if name.lower() not in {str(summed).lower() for summed in sum_out}:
+                known = study.column(name).notna().to_numpy()
+                donors = known & (study.infected == 1)
+                donors &= ~given if np.any(donors & ~given) else given
+                gaps.append(Gap(name, lacking & ~known, donors, np.zeros(len(study), np.int64)))
+        return gaps
+
 
 class Effects:
     """A model's formulas, as parameters and as linear predictors, by row of a filled study.
@@ -60,6 +99,8 @@ class Effects:
         The first has the terms of `by_source` and `community_by` too.
     options : dict
         The `Formulas` as a model's constructor takes them, with their transforms fitted.
+    absent : list of str
+        As in `Parameters`.
     """
 
     def __init__(self, filled: Filled, first: int, formulas: Formulas, *, timed: bool) -> None:
@@ -90,6 +131,14 @@ class Effects:
         pairs = pair_design(study, formulas.pairs, filled.person, timed)
         self.pairing = Pairing(filled, pairs, formulas.dilution, first + len(of_people))
         self.parameters = of_people + self.pairing.parameters
+        # The design and the column of each parameter but the dilution.
+        self._origins: list[tuple[Design | PairDesign, int]] = [
+            *((self.susceptibility, j) for j in self._columns),
+            *((self.infectivity, j) for j in every_column.tolist()),
+            *((pairs, j) for j in range(len(pairs.names))),
+        ]
+        terms = zip(self.parameters, self._origins, strict=False)
+        self.absent = [p.name for p, (of, j) in terms if of.absent[j]]
 
         both, out, home = (self.susceptibility.matrix[:, j] for j in (shared, away, split))
         self.predictors = Predictors(
@@ -161,6 +210,18 @@ class Effects:
         """Refuse free terms that are collinear, given the people with each pattern."""
         free = np.flatnonzero([p.name not in fixed for p in self._of_infectivity])
         _check_rank(self.infectivity, np.flatnonzero(everyone), free)
+
+    def ratio_notes(self, fixed: Mapping[str, float]) -> dict[str, RatioNote]:
+        """See `Analysis.ratio_notes`."""
+        terms = []
+        for p, (of, j) in zip(self.parameters, self._origins, strict=False):
+            kind = p.name.split("[")[0]
+            prefix = FROM if kind == "infectivity" else ""
+            variables = frozenset(prefix + name.lower() for name in of.variables[j])
+            two_valued = len(np.unique(of.matrix[:, j])) <= 2
+            if fixed.get(p.name) != 0:
+                terms.append(Term(p.name, kind, variables, two_valued))
+        return ratio_notes(terms, self.pairing.dilution and fixed.get("dilution") != 0)
 
     def described(self) -> list[str]:
         """The formulas, in words."""

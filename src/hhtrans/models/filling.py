@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..arrays import distinct, spread
+from ..arrays import distinct, running_totals, spread
 from ..errors import StudyError, choose, refuse
 from ..study import limits
 from ..study.covariates import VACCINATED, covariate, levels_of
@@ -18,7 +18,8 @@ type SumOut = Mapping[str, str | None]
 class Filled(NamedTuple):
     """The longer `study`, with whose each row is and its probability, in the order of the people.
 
-    `columns` are those that were filled in.
+    `columns` are those that were filled in. Simulated studies share this, so its outcomes may be
+    those of another.
     """
 
     study: LineList
@@ -30,6 +31,16 @@ class Filled(NamedTuple):
     def as_it_is(cls, study: LineList) -> "Filled":
         """A study in which nothing is filled in."""
         return cls(study, np.arange(len(study)), np.ones(len(study)), [])
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        """A row for each person, by the rows' probabilities."""
+        bounds = running_totals(np.bincount(self.person))
+        rows, last = bounds[:-1], bounds[1:] - 1
+        several = np.flatnonzero(last > rows)
+        if len(several):  # each person's shares sum to 1, so person i's run from i to i + 1
+            found = np.searchsorted(np.cumsum(self.share), several + rng.random(len(several)))
+            rows[several] = np.clip(found, rows[several], last[several])
+        return rows
 
 
 class Gap(NamedTuple):
@@ -50,14 +61,19 @@ def checked_sum_out(sum_out: Any) -> SumOut:
     """The user's argument, as a dict."""
     if sum_out is not None and not isinstance(sum_out, Mapping):
         raise StudyError("sum_out is a dict, such as {'titre': 'adult'} or {'titre': None}.")
-    return sum_out or {}
+    return dict(sum_out or {})
 
 
-def described(sum_out: SumOut) -> list[str]:
+def described(sum_out: SumOut, filled: Filled) -> list[str]:
     """What is assumed of each covariate, for a model's description."""
+    summed = {str(name).lower() for name in ["vaccinated_on", *sum_out]}
     return [
         f"missing {name} following its observed distribution" + (f" by {within}" if within else "")
         for name, within in sum_out.items()
+    ] + [
+        f"{name} following the cases' distribution where the outcome is unknown"
+        for name in filled.columns
+        if name.lower() not in summed
     ]
 
 

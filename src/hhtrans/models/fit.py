@@ -1,5 +1,6 @@
 """What fitting a model gives: the engine's result, with the model that explains it."""
 
+import copy
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any, NamedTuple, Protocol
@@ -19,6 +20,7 @@ from .attack import secondary_attack_rate
 from .core import Analysis, Core
 from .criteria import Criteria
 from .priors import is_term
+from .ratios import Ratios
 
 _NO_LIMIT = 11.0  # a log ratio beyond this is a parameter running to its bound
 
@@ -39,13 +41,16 @@ class Fit:
     Attributes
     ----------
     model
-        The model that was fitted, with its ``study``.
+        A copy of the model as it was fitted, with its ``study``. Changing either model leaves the
+        fit as it is.
     warnings : list of str
         What the fit warned of.
     """
 
     def __init__(self, model: FittedModel, internal: Result, warnings: Iterable[str]) -> None:
-        self.model, self.internal, self.warnings = model, internal, list(warnings)
+        self.model, self.internal, self.warnings = copy.copy(model), internal, list(warnings)
+        self.internal_model = copy.copy(model.internal)
+        self.internal_model.study = copy.copy(model.internal.study)  # it can be labelled synthetic
         for message in self.warnings:
             warn(message)
 
@@ -53,7 +58,8 @@ class Fit:
         """One row a parameter: ``estimate`` and its 95% interval, ``lower`` to ``upper``.
 
         For a posterior the estimate is the median, and ``mean``, ``sd``, ``ess`` and ``r_hat``
-        follow. For a maximum ``se`` follows.
+        follow. That ``ess`` is the bulk's; a fit checks the tails' too, and `methods` reports it.
+        For a maximum ``se`` follows.
         """
         return self.internal.summary().rename_axis("parameter")
 
@@ -69,12 +75,13 @@ class Fit:
         return dict(zip(space.names, space.shown(self.internal.theta).tolist(), strict=True))
 
     def ratios(self) -> pd.DataFrame:
-        """Each estimated term of the formulas as a hazard ratio, with its 95% interval.
+        """The exponential of each estimated term of the formulas, with its 95% interval.
 
-        A ratio is for one unit of its term, or for a level against the first. ``plots.ratios``
-        draws them.
+        As a rule that is a hazard ratio, for one unit of its term or for a level against the first.
+        A note under the table, and in its ``attrs["notes"]``, names each that is something else:
+        a ratio of ratios, a mixing weight or part of a curve. ``plots.ratios`` draws them.
         """
-        parameters = self.model.internal.parameters
+        parameters = self.internal_model.parameters
         terms = [name for name in parameters.free if is_term(parameters[name])]
         if not terms:
             raise StudyError(
@@ -82,7 +89,17 @@ class Fit:
                 "its parameters, use fit.derive."
             )
         with np.errstate(over="ignore"):
-            return self.summary().loc[terms, INTERVAL].apply(np.exp).rename_axis("ratio")
+            table = self.summary().loc[terms, INTERVAL].apply(np.exp).rename_axis("ratio")
+        notes = {name: x for name, x in self.internal_model.ratio_notes().items() if name in terms}
+        if not notes:
+            return table
+        table = Ratios(table)
+        table.attrs["notes"] = {
+            name: f"{name} is {x.what}. {x.advice}" for name, x in notes.items()
+        }
+        for name in (name for name in notes if notes[name].deceptive):
+            warn(table.attrs["notes"][name])
+        return table
 
     def secondary_attack_rate(self, by: str | Sequence[str] | None = None) -> pd.DataFrame:
         """The chance that one case infects one housemate directly, with its 95% interval.
@@ -99,7 +116,7 @@ class Fit:
             ``["from_role", "role"]``. Each group is averaged over its own pairs, so groups can
             differ in their other covariates too.
         """
-        return secondary_attack_rate(self.model.internal.transmission(), self.internal, by)
+        return secondary_attack_rate(self.internal_model.transmission(), self.internal, by)
 
     def effectiveness(self, against: str = "infection") -> pd.DataFrame:
         """Each vaccine effectiveness that the model has, as a fraction, with its 95% interval.
@@ -112,7 +129,7 @@ class Fit:
             between two housemates if both are vaccinated: 1 − (1 − the first)(1 − the second),
             with the first as it is at home.
         """
-        effects, result = self.model.internal.effects_against(against), self.internal
+        effects, result = self.internal_model.effects_against(against), self.internal
         ratios = result.derive(effects.log_ratios).intervals
         ratios = np.where(np.abs(ratios) > _NO_LIMIT, np.copysign(np.inf, ratios), ratios)
         estimate, lowest, highest = ratios.T
@@ -122,21 +139,46 @@ class Fit:
         return pd.DataFrame(table, pd.Index(effects.labels, name="effectiveness"), INTERVAL)
 
     def derive(
-        self, function: Callable[[dict[str, np.ndarray]], Mapping[str, Any]]
+        self, function: Callable[[dict[str, np.ndarray]], Mapping[str, Any] | np.ndarray]
     ) -> pd.DataFrame:
         """Estimates and 95% intervals for functions of the parameters.
 
         `function` takes a dict of arrays, one for each parameter, and returns a dict of arrays:
         ``fit.derive(lambda p: {"ratio": p["sap[child]"] / p["sap[adult]"]})``. A maximum uses the
         delta method, so there it pays to ask for a ratio's logarithm.
+
+        For an array of true and false, the estimate is the posterior probability, and there is no
+        interval. A lone array, in place of a dict, is called ``value``.
         """
-        names, result = self.model.internal.parameters.names, self.internal
+        names, result = self.internal_model.parameters.names, self.internal
 
-        def named(thetas: np.ndarray) -> Mapping[str, Any]:
-            return function(dict(zip(names, result.space.natural(thetas).T, strict=True)))
+        def named(thetas: np.ndarray) -> dict[Any, np.ndarray]:
+            found = function(dict(zip(names, result.space.natural(thetas).T, strict=True)))
+            items = (
+                found.items() if isinstance(found, Mapping | pd.DataFrame) else [("value", found)]
+            )
+            arrays = {name: np.ravel(values) for name, values in items}
+            if not arrays or any(
+                x.dtype.kind not in "biuf" or len(x) != len(thetas) for x in arrays.values()
+            ):
+                raise StudyError(
+                    "The function must return a dict of arrays, each with a number for each value "
+                    "that it was given, as lambda p: {'ratio': p['a'] / p['b']} does."
+                )
+            return arrays
 
-        found = result.derive(lambda thetas: np.column_stack(list(named(thetas).values())))
-        return pd.DataFrame(found.intervals, list(named(result.theta[None])), INTERVAL)
+        at_estimate = named(result.theta[None])
+        events = np.array([x.dtype == bool for x in at_estimate.values()])
+
+        def values(thetas: np.ndarray) -> np.ndarray:
+            return np.column_stack(list(named(thetas).values())).astype(float)
+
+        table = result.derive(values).intervals
+        if events.any():
+            _, posterior = sampled(self, "probability that a statement is true")
+            table[events] = np.nan
+            table[events, 0] = values(posterior.thetas())[:, events].mean(axis=0)
+        return pd.DataFrame(table, list(at_estimate), INTERVAL)
 
     def draws(self, count: int | None = None) -> pd.DataFrame:
         """Posterior draws, one a row: all of them, or `count` evenly spaced ones."""
@@ -171,7 +213,7 @@ class Fit:
         names, households = posterior.space.names, core.study.household_labels
         criteria = Criteria(core, posterior, draws)
         build = partial(
-            build_trace, names, posterior.chains, households, diverged=posterior.diverged
+            build_trace, names, posterior.chains.copy(), households, diverged=posterior.diverged
         )
         try:
             core.check_exact()
@@ -220,7 +262,7 @@ class Fit:
 
     def methods(self) -> str:
         """A paragraph for a paper's methods section, filled in from this fit."""
-        analysis, study = self.model.internal, self.model.internal.study
+        analysis, study = self.internal_model, self.internal_model.study
         people = f"{len(study):,} people"
         if study.synthetic:
             people = f"a synthetic study of {people}"
@@ -228,6 +270,8 @@ class Fit:
             f"We analysed {people} in {study.n_households:,} households, of whom "
             f"{np.sum(study.infected == 1):,} were infected, with {analysis.description()}."
         ]
+        if analysis.given.any():
+            sentences.append(_conditioned_on(analysis))
         fixed = [f"{name} at {value:g}" for name, value in analysis.parameters.fixed.items()]
         if fixed:
             sentences.append(f"We fixed {', '.join(fixed)}.")
@@ -246,7 +290,7 @@ class Fit:
 
     def _heading(self) -> str:
         kind = "posterior" if isinstance(self.internal, Posterior) else "maximum likelihood"
-        return f"{type(self.model).__name__}, {kind}. {self.model.study!r}"
+        return f"{type(self.model).__name__}, {kind}. {Study(self.internal_model.study)!r}"
 
     def _priors_in_words(self) -> str:
         core, _ = sampled(self, "priors")
@@ -266,10 +310,20 @@ class Sampled(NamedTuple):
 
 def sampled(fit: Fit, wanted: str) -> Sampled:
     """Refuse a maximum, as having none of what is `wanted`."""
-    core, result = fit.model.internal, fit.internal
+    core, result = fit.internal_model, fit.internal
     if not (isinstance(core, Core) and isinstance(result, Posterior)):
         raise StudyError(f"A maximum has no {wanted}. Fit the model with sample() for that.")
     return Sampled(core, result)
+
+
+def _conditioned_on(analysis: Analysis) -> str:
+    index = analysis.study.index_case
+    counts = {
+        "index case{}": np.sum(analysis.given & index),
+        "case{} from before their own follow-up": np.sum(analysis.given & ~index),
+    }
+    parts = [f"{n:,} {who.format('' if n == 1 else 's')}" for who, n in counts.items() if n]
+    return f"We conditioned on {' and '.join(parts)}, whose own infection was not modelled."
 
 
 def _figure(value: float) -> str:

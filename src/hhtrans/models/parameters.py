@@ -1,6 +1,6 @@
 """A model's parameters, with the values and the priors that the user gave for them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,16 +17,24 @@ type Fixed = Mapping[str, float] | None
 class Parameters:
     """Every parameter of a model, in the order of theta.
 
-    `priors` is the dict that the user sees and may change. It begins with the priors that they
-    passed. The defaults are costly to work out, so they join it only when the user first looks.
+    It never changes. `priors` and `given_fixed` are the user's. A term is `absent` if this study
+    lacks a level that the model's first study had. A fit holds it at 0, so it is in `fixed` too,
+    but a prediction may give it any value.
     """
 
-    def __init__(self, every: list[Parameter], priors: Priors = None, fixed: Fixed = None) -> None:
+    def __init__(
+        self,
+        every: list[Parameter],
+        priors: Priors = None,
+        fixed: Fixed = None,
+        absent: Iterable[str] = (),
+    ) -> None:
         self.every = every
         self.names = [parameter.name for parameter in every]
-        self.fixed = {name: self._value(name, value) for name, value in _by_name(fixed).items()}
-        self.priors = {name: self._prior(name, prior) for name, prior in _by_name(priors).items()}
-        self._defaults: dict[str, Any] = {}
+        self.given_fixed = {name: self._value(name, x) for name, x in by_name(fixed).items()}
+        self.priors = {name: self._prior(name, prior) for name, prior in by_name(priors).items()}
+        self.absent = [name for name in absent if name not in self.given_fixed]
+        self.fixed = self.given_fixed | dict.fromkeys(self.absent, 0.0)
 
     def __getitem__(self, name: str) -> Parameter:
         choose("parameter", name, self.names)
@@ -37,26 +45,16 @@ class Parameters:
         """The names of those that are not fixed."""
         return [name for name in self.names if name not in self.fixed]
 
-    @property
-    def given_priors(self) -> dict[str, Any]:
-        """The priors that are the user's, whether passed or put into `priors` afterwards."""
-        return {name: x for name, x in self.priors.items() if x is not self._defaults.get(name)}
-
-    def show_defaults(self, marginals: Mapping[str, Any]) -> None:
-        """Complete `priors` from each free parameter's marginal prior."""
-        self._defaults |= {name: x for name, x in marginals.items() if name not in self.priors}
-        self.priors = dict(marginals) | self.priors
-
     def theta(self, values: Mapping[str, float]) -> np.ndarray:
         """The whole vector, from a user's value for each free parameter."""
-        values = {name: self._value(name, value) for name, value in _by_name(values).items()}
-        absent = [name for name in self.free if name not in values]
-        if absent:
-            raise StudyError(f"There is no value for {listed(absent)}.")
-        moved = [name for name, value in self.fixed.items() if values.get(name, value) != value]
+        values = {name: self._value(name, value) for name, value in by_name(values).items()}
+        lacking = [name for name in self.free if name not in values]
+        if lacking:
+            raise StudyError(f"There is no value for {listed(lacking)}.")
+        moved = [name for name, x in self.given_fixed.items() if values.get(name, x) != x]
         if moved:
             raise StudyError(f"The model has {listed(moved)} fixed at another value.")
-        values |= self.fixed
+        values = self.fixed | values
         whole = np.array([values[name] for name in self.names])
         return to_theta(whole, np.array([p.logged for p in self.every]))
 
@@ -68,12 +66,13 @@ class Parameters:
         return float(value)
 
     def _prior(self, name: str, prior: Any) -> Any:
-        if name in self.fixed:
+        if name in self.given_fixed:
             raise StudyError(f"{name} is fixed, so it cannot have a prior too.")
         return checked_prior(self[name], prior)
 
 
-def _by_name(values: Any) -> dict[str, Any]:
+def by_name(values: Any) -> dict[str, Any]:
+    """A copy of the user's argument."""
     if values is not None and not isinstance(values, Mapping | pd.Series):
         raise StudyError(f"Expected a dict by parameter name, not a {type(values).__name__}.")
     return {} if values is None else dict(values)

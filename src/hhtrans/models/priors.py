@@ -24,7 +24,7 @@ RECRUITED_COMMUNITY = stats.lognorm(2, scale=0.02)  # such households are follow
 HOUSEHOLD = stats.lognorm(1.5, scale=0.15)
 SHAPE = stats.lognorm(0.6, scale=2.5)
 # A log ratio for each standard deviation of a term. For an indicator that half of the people
-# have, that is an sd of 3 between the groups.
+# have, that is an sd of 3 between the groups. For a rarer one it falls towards 1.5.
 TERM = stats.norm(0, 1.5)
 # Midway between a rate that ignores the household's size, at 0, and one that is shared out, at 1.
 DILUTION = stats.norm(0.5, 1)
@@ -85,5 +85,8 @@ def in_words(p: Parameter, given: Any, terms: Collection[str]) -> str:
         return describe_prior(given)
     default = describe_prior(p.prior)
     if is_term(p) and p.name in terms:
-        return f"Zellner's g-prior, {default} per sd of each orthogonalised term"
+        return (
+            f"Zellner's g-prior, {default} per sd of each orthogonalised term, with the variance "
+            "divided by 1 plus its squared skewness"
+        )
     return f"{default} at the terms' means" if p.logged and terms else default

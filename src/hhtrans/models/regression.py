@@ -85,7 +85,8 @@ def for_priors(
 
     A rate's coordinate is the rate at the terms' means. The terms' coordinates are the
     coefficients of their columns once those are centred, uncorrelated and of sd 1. Equal normal
-    priors on those make Zellner's g-prior, which is the same however the formula is written.
+    priors on those make Zellner's g-prior, which is the same however the formula is written. It is
+    then narrowed along any skewed direction, as `_precision` explains.
     A parameter that is `given`, by a prior or a fixed value, is its own coordinate.
     """
     parameters, mix = list(parameters), np.eye(len(parameters))
@@ -102,13 +103,31 @@ def for_priors(
             root = np.linalg.qr(columns, mode="r")[:count]
             root *= np.sign(np.diag(root))[:, None]
             inverse = linalg.solve_triangular(root[:, :count], np.eye(count))
-            mix[np.ix_(own, own)] = inverse * np.sqrt(share[order[:count]])
+            precision = _precision(columns[:, :count] @ inverse, block, share[order[:count]])
+            mix[np.ix_(own, own)] = inverse @ np.linalg.inv(linalg.cholesky(precision))
             mix[np.ix_(own, others)] = -inverse @ root[:, count:]
             for place in own:
                 parameters[place] = replace(parameters[place], unit=1.0)
         for rates, means in zip(block.rates, block.means, strict=True):
             mix[[place for place in rates if default[place]]] -= means @ mix[places]
     return parameters, mix
+
+
+def _precision(columns: np.ndarray, block: Terms, share: np.ndarray) -> np.ndarray:
+    """That of the coefficients of orthonormal columns, relative to the g-prior's.
+
+    The g-prior of a rare indicator is very wide, and where few cases are expected the likelihood is
+    flat towards a ratio of zero. Together they would show protection where there is none. So each
+    column's precision is multiplied by 1 plus its squared skewness, which leaves a balanced
+    indicator alone and keeps a rare one's sd near that of `priors.TERM`. The third moments are
+    summed so that the result does not depend on how the formula is written.
+    """
+    root_weights = np.sqrt(np.tile(block.weights, len(block.rows)) / len(block.rows))
+    precision = np.diag(1 / share)
+    for standardised in columns.T / root_weights:
+        moments = (columns.T * standardised) @ columns
+        precision += moments @ moments
+    return precision
 
 
 def for_maximum(

@@ -1,6 +1,7 @@
 """What a prediction starts from: a fit, one set of parameters, or one set a row."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -11,17 +12,22 @@ from ..inference.posterior import Posterior
 from ..inference.result import Result
 from .core import Analysis, Core
 from .fit import Fit
+from .priors import is_term
 
 type Scenario = Fit | Mapping[str, float] | pd.DataFrame
 
 
-def own_result(core: Core, fit: Fit) -> Result:
-    """The estimates of a fit whose parameters are this model's, in this study or another."""
-    if not isinstance(fit, Fit) or fit.model.internal.parameters.names != core.parameters.names:
-        raise StudyError("Pass a fit of this model, from its sample() or maximize().")
-    if _transforms(core) != _transforms(fit.model.internal):
+def own_result(core: Core, fit: Fit, used: Iterable[bool] | None = None) -> Result:
+    """The estimates of a fit whose `used` parameters are this model's, in this study or another."""
+    theirs = fit.internal_model.parameters.names if isinstance(fit, Fit) else []
+    if list(compress(theirs, used or theirs)) != core.parameters.names:
+        raise StudyError(
+            "Pass a fit of this model, from its sample() or maximize(). For other people, make the "
+            "model with fit.model.with_study(study); they can have no level that the fit lacks."
+        )
+    if _transforms(core) != _transforms(fit.internal_model):
         warn(
-            "This model and the fit's have each fitted their own transforms, so their "
+            "This model and the fit's have each fitted their own transforms or levels, so their "
             "parameters can differ in meaning. Make this one with fit.model.with_study(study)."
         )
     return fit.internal
@@ -29,17 +35,19 @@ def own_result(core: Core, fit: Fit) -> Result:
 
 def fitted_to_same_outcomes(core: Core, fit: Fit) -> bool:
     """Whether a fit was made from the outcomes that this model explains."""
-    theirs = fit.model.internal
+    theirs = fit.internal_model
     return isinstance(theirs, Core) and theirs.explains() == core.explains()
 
 
 def scenario_thetas(core: Core, scenario: Scenario, count: int) -> np.ndarray:
     """Rows of theta to predict from: posterior draws, or one point again and again."""
-    if isinstance(scenario, Fit) and isinstance(scenario.internal, Posterior):
-        return own_result(core, scenario).thetas(count)
-    count = whole_number("The number of simulations", count)
+    if not (isinstance(scenario, Fit) and isinstance(scenario.internal, Posterior)):
+        count = whole_number("The number of simulations", count)
     if isinstance(scenario, Fit):
-        return own_result(core, scenario).thetas(count)
+        # These people may lack a group of the fit's. Each has its own rates, so the rest stand.
+        theirs, ours = scenario.internal_model.parameters.every, core.parameters.names
+        used = [p.name in ours or is_term(p) or "[" not in p.name for p in theirs]
+        return np.ascontiguousarray(own_result(core, scenario, used).thetas(count)[:, used])
     if isinstance(scenario, pd.DataFrame):
         thetas = np.array([core.parameters.theta(row) for _, row in scenario.iterrows()])
         return thetas[np.arange(count) * len(thetas) // count]

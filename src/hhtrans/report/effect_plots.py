@@ -18,6 +18,7 @@ from matplotlib.ticker import (
 from ..errors import StudyError, choose
 from ..formulas.pairs import FROM, variable_of
 from ..models.fit import Fit
+from ..models.ratios import RatioNote
 from ..study.covariates import levels_of
 from .fits import compare
 from .intervals import draw_intervals
@@ -39,22 +40,29 @@ def ratios(
 ) -> Axes:
     """A forest plot of ``fit.ratios()`` on a log scale, for one fit or for a dict of them.
 
-    Each term is put into words. `labels` gives your own, by the names of the parameters.
+    Each term is put into words, which say if it is not a hazard ratio.
+    `labels` gives your own, by the names of the parameters.
     """
     named = {"": fits} if isinstance(fits, Fit) else fits
     table = compare(named, "ratios")
-    words = {name: in_words(name, fit) for fit in named.values() for name in fit.ratios().index}
+    names = table.index.get_level_values(0).unique()
+    words: dict[str, str] = {}
+    notes: dict[str, RatioNote] = {}
+    for fit in named.values():
+        notes |= fit.internal_model.ratio_notes()
+        words |= {x: in_words(x, fit) for x in fit.internal.space.names if x in names}
+    words |= {name: f"{words[name]} ({notes[name].what})" for name in notes.keys() & words.keys()}
     for name in labels or {}:
         choose("ratio", name, words)
     words |= labels or {}
-    names = table.index.get_level_values(0).unique()
     values = np.log(table.clip(1 / _WIDEST_RATIO, _WIDEST_RATIO))
     shown = np.append(values[values.abs() < np.log(_WIDEST_RATIO) - 1e-9].stack().dropna(), 0)
     margin = 0.06 * (np.ptp(shown) or 1)
     low, high = np.exp([shown.min() - margin, shown.max() + margin])
     ax = draw_intervals(table, 1, (low, high), ax)
     ax.set_yticks(range(len(names)), [textwrap.fill(plain(words[name]), 42) for name in names])
-    ax.set(xscale="log", xlim=(low, high), xlabel="Hazard ratio and 95% interval (log scale)")
+    kind = "Ratio" if notes.keys() & words.keys() else "Hazard ratio"
+    ax.set(xscale="log", xlim=(low, high), xlabel=f"{kind} and 95% interval (log scale)")
     steps = (1, 2, 5) if high / low < 500 else (1,)
     ax.xaxis.set_major_locator(MaxNLocator(6) if high / low < 5 else LogLocator(subs=steps))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}"))
@@ -84,14 +92,15 @@ def _factor(factor: str, kind: str, fit: Fit, alone: bool) -> str:
     if "(" in factor:
         return re.sub(r"^I\((.*)\)$", r"\1", factor)
     name, _, level = factor.partition("=")
-    study, words = fit.model.internal.study, f"{name.replace('_', ' ')} {level}".strip()
+    study, words = fit.internal_model.study, f"{name.replace('_', ' ')} {level}".strip()
     own = variable_of(study, name).column if kind == "pairs" else name
     if not (alone and study.has(own)):
         return words
     _, levels = levels_of(study.column(own))
     if not level:
         return words if set(levels) <= {"0", "1"} else f"{words}, per unit"
-    names = fit.model.internal.parameters.names
+    parameters = fit.internal_model.parameters
+    names = set(parameters.names) - set(parameters.absent)
     others = [each for each in levels if f"{kind}[{name}={each}]" not in names]
     return f"{words} vs {others[0]}" if len(others) == 1 and level in levels else words
 
@@ -103,7 +112,7 @@ def who_infects_whom(fit: Fit, by: str, ax: Axes | None = None) -> Axes:
     """
     if not isinstance(by, str):
         raise StudyError(f"by is the name of one column, such as 'age_group', not {by!r}.")
-    study = fit.model.internal.study
+    study = fit.internal_model.study
     levels = study.column(by).nunique() if study.has(by) else 0
     if levels > _MOST_GROUPS:
         raise StudyError(f"{by} has {levels:,} values, too many to draw. Put them in a few groups.")

@@ -16,6 +16,10 @@ _TOTAL = re.compile(r"(grand )?totals?:?|sum", re.IGNORECASE)
 # A spreadsheet turns long numbers into 1.23E+11, which can merge households.
 _SPOILT = re.compile(r"#[A-Z/0]+[!?]|#{3,}|\d([.,]\d+)?[Ee]\+[1-9]\d+")
 _MOST_DIGITS = 1e15  # that a spreadsheet, or a float, keeps of a label
+_TWICE = (
+    "duplicate: this person is in the household more than once. If households are numbered afresh "
+    "in each site, pass columns={'household': ['site', 'household']}"
+)
 _AFTER_END = "is after this person's end of follow-up"
 _IN_ORDER = [
     ("onset", "end", _AFTER_END),
@@ -40,16 +44,19 @@ def check_households(parser: Parser, people: pd.DataFrame) -> None:
         prose = column.where(lambda cell: _NOTE.search(str(cell))) & others.isna().all(axis=1)
         total = column.where(lambda cell: _TOTAL.fullmatch(str(cell)))
         column.fault(lone & (prose | total), "is a note, not a person")
-        column.fault(column.where(_spoilt), "was spoilt by a spreadsheet; save the labels as text")
+        column.fault(
+            column.where(is_spoilt), "was spoilt by a spreadsheet; save the labels as text"
+        )
     for name in people:
         # A member column of words holds roles, such as child, which may repeat.
         roles = name.lower() == "member" and people[name].dtype.kind not in "if"
         if plain_name(name) in PERSON_LABELS and not roles:
             twice = people.duplicated(["household", name], keep=False) & people[name].notna().array
-            parser[name].fault(twice, "duplicate: this person is in the household more than once")
+            parser[name].fault(twice, _TWICE)
 
 
-def _spoilt(label: object) -> bool:
+def is_spoilt(label: object) -> bool:
+    """Whether a label has lost some of its digits, or all of them, in a spreadsheet."""
     if isinstance(label, float):
         return abs(label) >= _MOST_DIGITS
     return bool(_SPOILT.fullmatch(str(label)))

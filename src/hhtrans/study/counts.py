@@ -98,6 +98,7 @@ def read_counts(
         raise StudyError(
             f"The table counts {total:,.0f} people; give 1 to {limits.COUNTED_PEOPLE:,}, the limit."
         )
+    limits.warn_of_memory(total, "people in the table", limits.BYTES_A_PERSON)
 
     row = np.repeat(np.arange(len(sizes)), counts["households"].astype(int))
     slots = np.column_stack(members).astype(int)[row]

@@ -1,5 +1,6 @@
 """A community curve or prevalence, checked and spread over days."""
 
+import datetime as dt
 import re
 from typing import NamedTuple
 
@@ -15,6 +16,8 @@ from .strays import in_small_groups
 from .table import Table
 
 _LONGEST_GAP = 366
+_FEWEST_DAYS = 8  # in two seasons
+_SATURDAY = 5
 
 
 class Curve(NamedTuple):
@@ -62,13 +65,27 @@ def daily_curve(series: pd.Series | Curve, name: str) -> Curve:
     days = series.index.start_time if isinstance(series.index, pd.PeriodIndex) else series.index
     table = Table(pd.DataFrame({"day": days, "value": series.array}, index=series.index))
     heading = "" if isinstance(series.index, pd.PeriodIndex) else str(series.index.name or "")
-    return by_day(Parser(table, ("day", "value")), heading, None, say=False)
+    doubt = (
+        f"Each week of {name} is taken to start on its date. But pandas' resample, and many "
+        "reports, label a week by its last day, which would place the curve six days late. Say "
+        f"which it is: {name}.rename_axis('week ending') or {name}.rename_axis('week starting')."
+    )
+    doubt = doubt if _may_end_weeks(series.index) else ""
+    return by_day(Parser(table, ("day", "value")), heading, None, doubt)
 
 
-def by_day(parser: Parser, heading: str, week: str | None, say: bool) -> Curve:
+def _may_end_weeks(index: pd.Index) -> bool:
+    """Whether the dates are as ``resample("W")`` gives them, or else all at a weekend."""
+    if getattr(index, "freq", None) is not None:
+        return isinstance(index, pd.DatetimeIndex) and isinstance(index.freq, pd.offsets.Week)
+    return all(isinstance(day, dt.date) and day.weekday() >= _SATURDAY for day in index)
+
+
+def by_day(parser: Parser, heading: str, week: str | None, doubt: str) -> Curve:
     """The curve in the columns ``day`` and ``value``. Rows that are weeks apart are weekly.
 
-    With `say`, warn if neither `week` nor the days' `heading` says how a week is dated.
+    Any `doubt` is the warning to give if neither `week` nor the days' `heading` says how a week
+    is dated.
     """
     numbers, dated = parser.calendar.days(["day"])
     days = numbers["day"]
@@ -87,11 +104,8 @@ def by_day(parser: Parser, heading: str, week: str | None, say: bool) -> Curve:
         return spread(days, values, 1, dated)
     if week is None:
         week = "ending" if re.search(r"(?<![a-z])end|weekend", heading) else "starting"
-        if say and week == "starting" and not re.search("start|begin|commenc", heading):
-            warn(
-                "Each row of the weekly curve is taken to start its week. Confirm that with "
-                "week='starting', or pass week='ending'."
-            )
+        if doubt and week == "starting" and not re.search("start|begin|commenc", heading):
+            warn(doubt)
     return spread(days - 6 if week == "ending" else days, values, 7, dated)
 
 
@@ -105,11 +119,11 @@ def checked_values(parser: Parser, when: Column, days: np.ndarray) -> np.ndarray
     refuse(parser.problems)
     if not np.any(values > 0):
         raise StudyError("The curve has no value above zero.")
-    ordered = np.sort(days)
+    stray, ordered = in_small_groups(days[None])[0], np.sort(days)
     far = np.isin(days, ordered[1:][np.diff(ordered) > _LONGEST_GAP])
-    when.fault(far, "is over a year after the day before it. Is a year mistyped?")
+    if stray.any() or len(days) < _FEWEST_DAYS:  # else whole seasons were left out
+        when.fault(far, "is over a year after the day before it. Is a year mistyped?")
     refuse(parser.problems)
-    stray = in_small_groups(days[None])[0]
     if stray.any():
         warn_of_strays(when, stray)
     return values

@@ -21,6 +21,10 @@ from .table import Table, plain_name, renamed, words_of
 _TIME_WORDS = {"day", "days", "date", "dates", "week", "weeks", "time", "doy", "t", "wk"}
 _AMOUNT_WORDS = {"per", "by", "case", "cases", "count", "counts", "rate", "incidence", "average"}
 _AMOUNT_WORDS |= {"mean", "total", "ili", "prevalence", "value", "positive", "positives"}
+_WHICH_END = (
+    "Each row of the weekly curve is taken to start its week. Confirm that with week='starting', "
+    "or pass week='ending'."
+)
 _NOT_REPORTED = "X"  # in the CDC's FluView
 
 
@@ -53,7 +57,8 @@ def read_curve(
         if it does not say, the first day is used, with a warning. For numbered weeks, whether they
         are the CDC's, from Sunday, or ISO's, from Monday.
     where : dict, optional
-        The rows to use, in a table of several places or sources: ``{"REGION": "Texas"}``.
+        The rows to use, in a table of several places or sources: ``{"REGION": "Texas"}``. A list
+        takes the rows with any of its values: ``{"YEAR": [2017, 2018]}``.
     missing, dayfirst, date_format, decimal, encoding, sheet
         As for `read_study`.
 
@@ -93,7 +98,7 @@ def read_curve(
         starts = weeks.first_days(parser, str(week))
         curve = spread(starts, checked_values(parser, parser["week"], starts), 7, dated=True)
     else:
-        curve = by_day(parser, table.variable("day").header, week, say=True)
+        curve = by_day(parser, table.variable("day").header, week, _WHICH_END)
     days = np.arange(curve.first, curve.last + 1)
     index = pd.Index(as_days(days, True) if curve.dated else days, name="day")
     return pd.Series(curve.values, index=index, name="value")
@@ -143,13 +148,16 @@ def _is_all_text(cells: pd.Series) -> bool:
 
 
 def _chosen_rows(table: Table, where: Mapping[str, Any]) -> Table:
-    for given, value in where.items():
+    for given, values in where.items():
         name = table.find(given)
-        column = Column(table.cells[name], table.variable(name), [value], {}, [])
-        if not any(column.marked):
-            found = listed(map(column.shown, range(len(column.written))), 30)
-            raise StudyError(f"No row has {value!r} in {given!r}. It has: {found}.")
-        table = replace(table, cells=table.cells[np.array(column.marked)[column.rows]])
+        chosen = np.zeros(len(table.cells), dtype=bool)
+        for value in values if pd.api.types.is_list_like(values) else [values]:
+            column = Column(table.cells[name], table.variable(name), [value], {}, [])
+            if not any(column.marked):
+                found = listed(map(column.shown, range(len(column.written))), 30)
+                raise StudyError(f"No row has {value!r} in {given!r}. It has: {found}.")
+            chosen |= np.array(column.marked)[column.rows]
+        table = replace(table, cells=table.cells[chosen])
     return table
 
 

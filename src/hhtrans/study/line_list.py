@@ -1,6 +1,6 @@
 """A checked line list as the rest of the package reads it. Users hold it inside a `Study`."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from ..arrays import running_totals, spread
 from ..errors import Problem, StudyError, not_found
 from .cells.column import Reading
 from .days import as_days, day_numbers
-from .roles import DAYS, HOUSEHOLD_SIZE, ONSET_BOUNDS, RECORDS
+from .roles import DAYS, HOUSEHOLD_SIZE, ONSET_BOUNDS, OUTCOMES, RECORDS
 from .table import plain_name
 from .versions import COPY_ON_WRITE
 
@@ -65,8 +65,13 @@ class LineList:
         """A copy of the table."""
         return self.table.copy(deep=not COPY_ON_WRITE)
 
-    def remember[T](self, key: Hashable, make: Callable[[], T]) -> T:
-        """Keep what depends on covariates alone; studies simulated from this one share it."""
+    def remember[T](self, key: Hashable, make: Callable[[], T], reads: Iterable[Any] = ()) -> T:
+        """Keep what depends on covariates alone; studies simulated from this one share it.
+
+        So nothing is kept if an outcome is among the columns that it `reads`.
+        """
+        if OUTCOMES.intersection(map(plain_name, reads)):
+            return make()
         if key not in self.memo:
             self.memo[key] = make()
         return self.memo[key]
@@ -197,23 +202,19 @@ class LineList:
         """Other people, such as some of these, in a study of the same kind."""
         return LineList(table, rows, vaccination_lag=self.vaccination_lag, synthetic=self.synthetic)
 
-    def with_outcomes(
-        self,
-        outcomes: Mapping[str, Any],
-        dated: bool = False,
-        covariates: Mapping[str, Any] | None = None,
-    ) -> "LineList":
+    def with_outcomes(self, outcomes: Mapping[str, Any], dated: bool = False) -> "LineList":
         """The same people with simulated outcomes, and nothing left of the old ones.
 
-        `covariates` are any that the simulation had to draw.
+        Among the `outcomes` are any covariates that the simulation had to draw.
         """
         for name in RECORDS:
             if name in self.table and not self.synthetic:
                 held = set(self.table[name].dropna())
                 if name == "generation" or not held <= set(SOURCES):
                     raise StudyError(f"The simulator records {name!r}: rename your own column.")
-        new = {k: as_days(v, dated) if k in DAYS else v for k, v in outcomes.items()}
-        new |= covariates or {}
+        new = {
+            k: as_days(v, dated) if k in OUTCOMES and k in DAYS else v for k, v in outcomes.items()
+        }
         stale = {"onset", *ONSET_BOUNDS, *RECORDS} - set(new)
         kept = {name: column.array for name, column in self.table.items() if name not in stale}
         simulated = LineList(
@@ -223,7 +224,7 @@ class LineList:
             synthetic=True,
             readings={name: x for name, x in self.readings.items() if name not in new},
         )
-        if not covariates:
+        if OUTCOMES.issuperset(new):
             simulated.memo = self.memo
         return simulated
 

@@ -1,15 +1,20 @@
 """Reading and checking a line list."""
 
+import functools
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 
 from ..errors import StudyError, not_found, refuse, warn, whole_number
 from . import checks, doubts
-from .cells.column import Codes, Reading
+from .assumptions import warn_of_merged_households
+from .cells import spelling
+from .cells.column import Codes, Column, Reading
 from .cells.flags import read_flags
 from .cells.labels import read_labels
 from .cells.parser import Missing, Parser
@@ -19,8 +24,8 @@ from .line_list import LineList
 from .repeats import point_out_repeats
 from .roles import DAYS, FLAGS, ONSET_BOUNDS, STANDARD
 from .study import Study
-from .table import Table, plain_name, renamed
-from .vaccination import unknown_doses
+from .table import Table, check_distinct, plain_name, renamed
+from .vaccination import FROM_DOSES, unknown_doses
 
 _REQUIRED = ("household", "infected")
 _SYNONYMS = {"index": "index_case", "index_patient": "index_case", "primary_case": "index_case"}
@@ -28,8 +33,9 @@ _SYNONYMS = {"index": "index_case", "index_patient": "index_case", "primary_case
 
 def read_study(
     source: Source,
-    columns: Mapping[str, str] | None = None,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
     *,
+    names: Sequence[str] | None = None,
     values: Mapping[str, Codes] | None = None,
     missing: Missing = None,
     dayfirst: bool | None = None,
@@ -48,7 +54,11 @@ def read_study(
         pandas or polars frame. A file's headers are put in lower case, with underscores for spaces.
     columns : dict, optional
         Our name for a column, then yours: ``{"household": "hhID"}``. Any column that
-        already has our name is kept as a covariate, such as ``start_in_file``.
+        already has our name is kept as a covariate, such as ``start_in_file``. If households are
+        numbered afresh in each site or wave, list the columns that name one:
+        ``{"household": ["site", "hh"]}`` gives labels such as ``north/12``.
+    names : list of str, optional
+        The name of each column, in order, for a file with no header.
     values : dict, optional
         What your own codes mean, by column: ``{"index_case": {"CASE": 1, "CONTACT": 0}}``. None
         means unknown, and the code ``""`` is an empty cell. A labelled value may be given by its
@@ -65,7 +75,8 @@ def read_study(
     encoding : str, optional
         The file's encoding, such as ``"cp1250"``.
     sheet : str, optional
-        The workbook's sheet. Needed only when several hold a line list.
+        The workbook's sheet, or the table of a SAS transport file. Needed only when several
+        could be meant.
     vaccination_lag : int
         Days from ``vaccinated_on`` to the first day of protection.
 
@@ -80,7 +91,7 @@ def read_study(
         With every problem found, by row, column and value.
     """
     lag = whole_number("vaccination_lag", vaccination_lag, 0)
-    table = _line_list(source, columns, encoding, sheet)
+    table = _line_list(source, columns, names, encoding, sheet)
     parser = Parser(
         table,
         STANDARD,
@@ -114,24 +125,44 @@ def read_study(
         unknown = unknown_doses(parser["vaccinated_on"])
         if unknown.any():
             people["vaccinated"] = np.where(unknown, np.nan, people["vaccinated_on"].notna())
-            readings["vaccinated"] = Reading("(from vaccinated_on)", "flag")
+            readings["vaccinated"] = Reading(FROM_DOSES, "flag")
     if is_path(source):
         people = people.reset_index(drop=True)
-    return Study(LineList(people, table.cells.index, vaccination_lag=lag, readings=readings))
+    study = LineList(people, table.cells.index, vaccination_lag=lag, readings=readings)
+    warn_of_merged_households(study)
+    return Study(study)
 
 
 def _line_list(
-    source: Source, columns: Mapping[str, str] | None, encoding: str | None, sheet: str | None
+    source: Source, columns: Any, names: Any, encoding: str | None, sheet: str | None
 ) -> Table:
     """The source's table, under our names."""
-    theirs = columns.values() if isinstance(columns, Mapping) else []
-    wanted = {plain_name(name) for name in [*STANDARD, *theirs]}
+    theirs = dict(columns) if isinstance(columns, Mapping) else {}
+    parts = list(theirs.pop("household")) if is_list_like(theirs.get("household")) else None
+    if parts == [] or any(map(is_list_like, theirs.values())):
+        raise StudyError("In columns, only household can have a list, of one or more columns.")
+    wanted = {plain_name(name) for name in [*STANDARD, *theirs.values(), *(parts or [])]}
+    if names is not None:
+        if not (
+            is_list_like(names)
+            and (names := list(names))
+            and all(isinstance(x, str) for x in names)
+        ):
+            raise StudyError(
+                "names is a list of text, such as ['household', 'member', 'infected']."
+            )
+        check_distinct(map(plain_name, names))
 
     def score(row: list[str]) -> float:
+        if names:  # it can then only choose the delimiter, and the sheet
+            return float(len(row) >= len(names))
         found = len(wanted.intersection(map(plain_name, row)))
         return min(found, 2) or sum(map(bool, row)) / (len(row) + 1_000)
 
-    table = renamed(read_table(source, score, encoding, sheet), STANDARD, columns)
+    table = read_table(source, score, encoding, sheet, names)
+    if parts:
+        table, theirs["household"] = _joined(table, list(map(table.find, parts)))
+    table = renamed(table, STANDARD, theirs if parts else columns)
     if absent := [name for name in _REQUIRED if name not in table.cells]:
         raise StudyError(
             "\n".join(
@@ -146,6 +177,24 @@ def _line_list(
         (name, _meant(table.cells[name], absent)) for name in table.cells if name not in STANDARD
     )
     return table
+
+
+def _joined(table: Table, parts: list[str]) -> tuple[Table, str]:
+    """The table with a new column of labels such as ``north/12``, and that column's name."""
+    columns = [Column(table.cells[name], table.variable(name), [], {}, []) for name in parts]
+    cells = (np.array(x.known(words=True), dtype=object)[x.rows] for x in columns)
+
+    @functools.cache
+    def label(*row: Any) -> Any:
+        for cell in row:  # a part that is lacking or spoilt is refused as a whole label would be
+            if cell is None or checks.is_spoilt(cell):
+                return cell
+        texts = (re.sub(r"^(\d+)\.0$", r"\1", spelling.label(cell)) for cell in row)
+        return "/".join(repr(text) if "/" in text else text for text in texts)
+
+    name = f"({', '.join(table.variable(part).header for part in parts)})"
+    labels = np.array(list(map(label, *cells)), dtype=object)
+    return replace(table, cells=table.cells.assign(**{name: labels})), name
 
 
 def _meant(column: pd.Series, absent: list[str]) -> str | None:

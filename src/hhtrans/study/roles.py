@@ -13,3 +13,5 @@ PERSON_LABELS = (
 HOUSEHOLD_SIZE = "household_size"
 # What a simulator records about each case, beside the fact and day of infection.
 RECORDS = ("source", "generation")
+# Every column that a simulation may replace.
+OUTCOMES = frozenset(["infected", "onset", "start", "end", *ONSET_BOUNDS, *RECORDS])

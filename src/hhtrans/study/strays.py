@@ -45,11 +45,16 @@ def stray_days(days: Mapping[str, np.ndarray], household: np.ndarray) -> dict[st
 
 
 def in_small_groups(table: np.ndarray) -> np.ndarray:
-    """The cells of any group with only a few of the days of each kind (rows), and under half."""
+    """The cells of any group with only a few of the days of each kind (rows), and under half.
+
+    A few is judged by the largest group, since a series may cover twenty winters and no summer.
+    """
     group = _groups(table)
     counts = np.array([np.bincount(row[row >= 0], minlength=group.max() + 1) for row in group])
     totals = counts.sum(axis=1, keepdims=True)
-    few = (counts <= np.maximum(3, totals / 20)) & (2 * counts < totals)
+    few = (counts <= np.maximum(3, counts.max(axis=1, keepdims=True, initial=0) / 19)) & (
+        2 * counts < totals
+    )
     small = np.append((few | (counts == 0)).all(axis=0), False)
     return small[group]
 

@@ -1,12 +1,14 @@
 """The checked line list, as users hold it."""
 
+import copy
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..display import framed
-from ..errors import StudyError
+from ..errors import StudyError, choose, whole_number
+from .assumptions import warn_of_recruitment
 from .codebook import codebook
 from .describe import describe
 from .line_list import LineList
@@ -37,16 +39,19 @@ class Study:
 
     @synthetic.setter
     def synthetic(self, value: bool) -> None:
-        self.internal.synthetic = value
+        choose("value of synthetic", value, [True, False])
+        self.internal.synthetic = bool(value)
 
     @property
     def vaccination_lag(self) -> int:
-        """Days from a dose to its first day of protection."""
+        """Days from a dose to its first day of protection. An existing model keeps its own."""
         return self.internal.vaccination_lag
 
     @vaccination_lag.setter
     def vaccination_lag(self, days: int) -> None:
-        self.internal.vaccination_lag = days
+        lag = whole_number("vaccination_lag", days, 0)
+        self.internal = copy.copy(self.internal)
+        self.internal.vaccination_lag, self.internal.memo = lag, {}
 
     def __len__(self) -> int:
         return len(self.internal)
@@ -68,6 +73,7 @@ class Study:
             95% interval, by Korn and Graubard's method, which allows for clustering in households.
             Anyone with a dose counts as vaccinated, whenever it took effect.
         """
+        warn_of_recruitment(self.internal, timed=False)
         return describe(self.internal, by)
 
     def codebook(self) -> pd.DataFrame:

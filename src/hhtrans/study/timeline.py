@@ -141,10 +141,7 @@ def timeline(
         )
 
     if not study.synthetic:
-        given = onset < start
-        before_index = given & (onset < recruited) & ~index
-        _warn_of_given(study, before_index, "on or before their index case's")
-        _warn_of_given(study, given & defaulted, "before the first day that the curve can explain")
+        _warn_of_given(study, (onset < start) & defaulted)
         _warn_of_counted(study, index & (onset >= start))
     days = (start, end, np.nan_to_num(onset, nan=NEVER))
     first, last, ill = (day.astype(np.int64) for day in days)
@@ -197,11 +194,11 @@ def _warn_of_late_start(study: LineList, cases: np.ndarray) -> None:
         )
 
 
-def _warn_of_given(study: LineList, cases: np.ndarray, when: str) -> None:
+def _warn_of_given(study: LineList, cases: np.ndarray) -> None:
     if cases.any():
         warn(
-            f"Rows {listed(study.rows[cases])} have an onset {when}. They can infect others, but "
-            "their own infection is not modelled."
+            f"Rows {listed(study.rows[cases])} have an onset before the first day that the curve "
+            "can explain. They can infect others, but their own infection is not modelled."
         )
 
 

@@ -5,6 +5,8 @@ import numpy as np
 from ..errors import listed, warn
 from .cells.column import Column
 
+FROM_DOSES = "(from vaccinated_on)"  # the header of a column vaccinated that the reader made
+
 
 def unknown_doses(column: Column) -> np.ndarray:
     """The rows whose vaccination is unknown, in a study with no column ``vaccinated``.

@@ -127,7 +127,7 @@ def calibrate(
             analyst = model.with_study(study).internal
             # A default prior of infectivity is scaled to the cases, who are new in each replicate.
             # So the priors stay as they were, and only the start is the new study's.
-            start = analyst.prior_space(core.parameters.given_priors).base
+            start = analyst.prior_space(core.parameters.priors).base
             own_space = replace(space, base=start)
         else:
             analyst = fitted(study).internal

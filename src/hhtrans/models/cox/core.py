@@ -7,6 +7,7 @@ import numpy as np
 
 from ...arrays import distinct, stacked, tally
 from ...errors import StudyError, choose, refuse
+from ...formulas.evaluation import Fitted
 from ...inference.likelihood import Gradient, Likelihood
 from ...study.line_list import LineList
 from ...study.timeline import NEVER, Timeline, timeline
@@ -17,6 +18,7 @@ from ..effects import Effects, Formulas
 from ..filling import Filled
 from ..parameters import Parameters
 from ..predictors import Predictor
+from ..ratios import RatioNote
 from ..regression import Terms
 from . import kernel
 from .timing import classify_by_timing
@@ -44,6 +46,8 @@ class Rows(NamedTuple):
 
 class CoxCore(Analysis):
     """See `cox` for the arguments. `matrix` is the design by pattern, centred."""
+
+    timed = True
 
     def __init__(self, study: LineList, formula: str, source: str | None, window: int) -> None:
         choose("source", source, [None, "community", "household"])
@@ -84,6 +88,17 @@ class CoxCore(Analysis):
             spells=spells,
         )
         return Likelihood(kernel.log_likelihood, data, gradient=Gradient(kernel.gradient, 2))
+
+    @property
+    def given(self) -> np.ndarray:
+        return self._days.given
+
+    @property
+    def formulas(self) -> list[Fitted]:
+        return self._effects.formulas
+
+    def ratio_notes(self) -> dict[str, RatioNote]:
+        return self._effects.ratio_notes(self.parameters.fixed)
 
     def vaccine_effects(self) -> VaccineEffects:
         return vaccine.on_susceptibility(self._effects, self._source or "overall")

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from ...errors import whole_number
 from ...inference.maximiser import Maximum
 from ...study.study import Study, line_list
@@ -25,7 +23,8 @@ def cox(study: Study, formula: str, *, source: str | None = None, window: int = 
     """A Cox model with time-varying vaccination and household-clustered sandwich errors.
 
     Time is the calendar, and ties are Breslow's. Cases from before their own start are left
-    out. Each ``susceptibility[term]`` is a log hazard ratio.
+    out. Each ``susceptibility[term]`` is a log hazard ratio. Its ``se`` is that of R's survival
+    package, and its interval has the small-sample correction of ``maximize(clustered=True)``.
 
     Parameters
     ----------
@@ -40,9 +39,8 @@ def cox(study: Study, formula: str, *, source: str | None = None, window: int = 
     """
     core = CoxCore(line_list(study), formula, source, whole_number("window", window))
     maximum, messages = Maximum(core.likelihood(), core.search_space()), core.cautions()
-    covariance = sandwich(core, maximum)
-    if np.isfinite(covariance).all():
-        maximum.use_covariance(covariance, "a sandwich estimator clustered by household")
+    if clustered := sandwich(core, maximum):
+        maximum.use(clustered)
     else:
         messages.append(
             "The terms predict the cases perfectly, so there are no clustered errors. Any interval "

@@ -3,13 +3,14 @@
 import numpy as np
 
 from ...inference.maximiser import Maximum
+from ...inference.sandwich import Sandwich
 from .core import CoxCore
 
 
-def sandwich(core: CoxCore, maximum: Maximum) -> np.ndarray:
-    """The covariance of the maximiser's z, from score residuals summed by household.
+def sandwich(core: CoxCore, maximum: Maximum) -> Sandwich | None:
+    """From score residuals summed by household.
 
-    It is NaN if hazard ratios are so extreme that a risk set's total is lost in rounding.
+    There is none if hazard ratios are so extreme that a risk set's total is lost in rounding.
     """
     rows, z = core.rows, maximum.z
     x = core.matrix[rows.pattern] @ maximum.space.theta(np.eye(len(z))).T
@@ -26,7 +27,7 @@ def sandwich(core: CoxCore, maximum: Maximum) -> np.ndarray:
 
     total = in_risk_sets(risk)
     if not total.min() > 1e-13 * total.max():
-        return np.full((len(z), len(z)), np.nan)
+        return None
     mean = np.column_stack([in_risk_sets(risk * column) for column in x.T]) / total[:, None]
     baseline = cases / total
     expected = risk * over_spells(baseline)
@@ -35,4 +36,10 @@ def sandwich(core: CoxCore, maximum: Maximum) -> np.ndarray:
     household = core.study.household[rows.person]
     scores = np.column_stack([np.bincount(household, column) for column in residual.T])
     bread = np.linalg.pinv((x.T * expected) @ x - (mean.T * cases) @ mean)
-    return bread @ scores.T @ scores @ bread
+
+    def information(direction: np.ndarray) -> np.ndarray:
+        own, usual = x @ direction, mean @ direction
+        first, second = (risk * over_spells(baseline * usual**power) for power in (1, 2))
+        return np.bincount(household, expected * own**2 - 2 * own * first + second)
+
+    return Sandwich(bread, scores, information)

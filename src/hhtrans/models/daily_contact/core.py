@@ -74,6 +74,10 @@ class DailyContactCore(Core):
         return self.days.outcomes(contacts.days.onset) | {"source": as_text(SOURCE_NAMES[source])}
 
     @property
+    def given(self) -> np.ndarray:
+        return self.days.given
+
+    @property
     def counted(self) -> np.ndarray:
         return ~self.days.given
 

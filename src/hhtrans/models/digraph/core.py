@@ -1,5 +1,6 @@
 """The inside of `Digraph`: its parameters, and what it gives the engine."""
 
+import copy
 from collections.abc import Mapping
 from functools import cached_property, partial
 from typing import Any
@@ -11,6 +12,7 @@ from ...formulas.evaluation import Fitted
 from ...formulas.pairs import PairRows
 from ...inference.likelihood import Likelihood
 from ...study import limits
+from ...study.assumptions import warn_of_late_doses
 from ...study.covariates import OR_SUM_OUT, TO_SIMULATE, levels_of, missing_covariate
 from ...study.line_list import LineList
 from ...study.versions import as_text
@@ -20,15 +22,17 @@ from ..attack import Roles, Transmission
 from ..cautions import empty_levels, lone_contacts
 from ..core import Core, Sampler, VaccineEffects
 from ..effects import Formulas
-from ..filling import described
+from ..filling import Gap, described
 from ..final_outcomes.roster import Roster, targets
 from ..final_outcomes.simulator import NONE, SOURCE_NAMES, simulate_study
 from ..final_outcomes.statistics import study_rows, tabulate
 from ..pair_rates import Housemates, PairRates, check_pairing
 from ..parameters import Fixed, Parameters, Priors
+from ..ratios import RatioNote
 from ..regression import Terms
 from .augmentation import sample_by_augmentation
 from .kernel import COMMUNITY, FIRST_RATE, hazards_of, likelihood_of
+from .sources import ExactRisks
 from .types import types_of
 
 
@@ -45,13 +49,14 @@ class DigraphCore(Core):
         priors: Priors,
         fixed: Fixed,
     ) -> None:
-        self._household_by, self._sum_out = household_by, sum_out
+        self._household_by, self._sum_out, self._formulas = household_by, sum_out, formulas
         self._targets = targets(study)
         self._sources = (study.infected != 0) & study.lives_with(self._targets)
         self._level, labels = _household_levels(study, household_by, self._targets)
-        self.types = types_of(study, formulas, sum_out, FIRST_RATE + len(labels))
+        borrowed = formulas.borrowed(study, sum_out, self._sources, study.index_case)
+        self.types = types_of(study, formulas, sum_out, FIRST_RATE + len(labels), borrowed)
         self.effects = self.types.effects
-        self._require(self._targets, self._sources, OR_SUM_OUT)
+        self.require(self._targets, self._sources, OR_SUM_OUT)
 
         recruited = study.recruited_through_cases
         community = defaults.RECRUITED_COMMUNITY if recruited else defaults.SEASONAL_COMMUNITY
@@ -59,7 +64,9 @@ class DigraphCore(Core):
             defaults.rate("community", community, 0.1),
             *(defaults.rate(f"household{label}", defaults.HOUSEHOLD, 0.1) for label in labels),
         ]
-        super().__init__(study, Parameters(self._rates + self.effects.parameters, priors, fixed))
+        every = self._rates + self.effects.parameters
+        super().__init__(study, Parameters(every, priors, fixed, self.effects.absent))
+        warn_of_late_doses(study, formulas.columns(study))
         self.roster = self.roster_if(self.types.vaccinated)
         # Made now, so that a household past the limit is refused at once.
         self.likelihood = self.statistics(np.zeros(len(study), dtype=np.int64))
@@ -99,6 +106,9 @@ class DigraphCore(Core):
             *effects.pairing.terms(types.vaccinated, self._targets[types.person], household),
         ]
 
+    def ratio_notes(self) -> dict[str, RatioNote]:
+        return self.effects.ratio_notes(self.parameters.fixed)
+
     def vaccine_effects(self) -> VaccineEffects:
         return vaccine.on_susceptibility(self.effects)
 
@@ -106,18 +116,21 @@ class DigraphCore(Core):
         return vaccine.on_both(self.effects) if total else vaccine.on_infectivity(self.effects)
 
     def transmission(self) -> Transmission:
-        types, effects, roles = self.types, self.effects, Roles.of(self.study)
-        self._require(roles.recipient, roles.source, TO_SIMULATE)
+        core, roles = self.for_prediction, Roles.of(self.study)
+        types, effects = core.types, core.effects
+        core.require(roles.recipient, roles.source, TO_SIMULATE)
         _household_levels(self.study, self._household_by, roles.recipient)
         profile = effects.pairing.design.of(types.vaccinated)
         housemates = Housemates.of(effects, roles, profile, types.share)
         status = PairRows(types.vaccinated, types.vaccinated)
-        rates, kind = PairRates.of(effects, housemates, self._rate_places, status)
+        rates, kind = PairRates.of(effects, housemates, core.rate_places, status)
 
         def chances(thetas: np.ndarray) -> np.ndarray:
             return -np.expm1(-rates(thetas))
 
-        return Transmission(types.filled, housemates.pairs, housemates.weight, kind, chances)
+        return Transmission(
+            self.study, housemates.pairs, housemates.weight, kind, chances, filled=types.filled
+        )
 
     def check_estimable(self) -> None:
         if not self.counted.any():
@@ -126,14 +139,12 @@ class DigraphCore(Core):
         at_risk = effects.susceptibility.of(types.vaccinated)[self._targets[types.person]]
         effects.check_susceptibility(at_risk, fixed)
         effects.check_infectivity(effects.infectivity.counts(types.vaccinated, types.share), fixed)
-        check_pairing(
-            effects, self._targets, self._rate_places, [types.vaccinated], self.parameters
-        )
+        check_pairing(effects, self._targets, self.rate_places, [types.vaccinated], self.parameters)
 
     @property
-    def _rate_places(self) -> np.ndarray:
+    def rate_places(self) -> np.ndarray:
         """Where theta has the household rate of each row of `types`."""
-        return FIRST_RATE + self._level[self.types.filled.household]
+        return FIRST_RATE + self._level[self.types.filled.study.household]
 
     def _shares(self, people: np.ndarray) -> np.ndarray:
         """The share of each row of `types`, or zero unless it is one of these people's."""
@@ -141,25 +152,56 @@ class DigraphCore(Core):
 
     # Simulating.
 
+    @cached_property
+    def _borrowed_by_anyone(self) -> list[Gap]:
+        index = self.study.index_case
+        return self._formulas.borrowed(self.study, self._sum_out, ~index, index)
+
+    @cached_property
+    def for_prediction(self) -> "DigraphCore":
+        """Anyone may fall ill in a prediction, so more people may need a case's covariates."""
+        if not self._borrowed_by_anyone:
+            return self
+        core, formulas = copy.copy(self), Formulas(**self.effects.options)
+        first, borrowed = self.effects.first, self._borrowed_by_anyone
+        core.types = types_of(self.study, formulas, self._sum_out, first, borrowed)
+        core.effects, core.roster = core.types.effects, core.roster_if(core.types.vaccinated)
+        return core
+
     def simulate(self, theta: np.ndarray, rng: np.random.Generator) -> dict[str, Any]:
-        self.check_simulation()
-        sources = simulate_study(self.roster, hazards_of(theta, self.types.predictors), rng)
-        infected = (sources != NONE).astype(float)
-        return {"infected": infected, "source": as_text(SOURCE_NAMES[sources])}
+        core, drawn = self.for_prediction, {}
+        core.check_simulation()
+        types, roster = core.types, core.roster
+        if core is not self:  # the new cases' values are shown, so they are drawn here
+            rows = types.filled.draw(rng)
+            roster = Roster.of(self.study, types.given(types.vaccinated)[rows], self._level)
+            table = types.filled.study.table
+            drawn = {gap.name: table[gap.name].iloc[rows] for gap in self._borrowed_by_anyone}
+        sources = simulate_study(roster, hazards_of(theta, types.predictors), rng)
+        infected = sources != NONE
+        outcomes = {"infected": infected.astype(float), "source": as_text(SOURCE_NAMES[sources])}
+        return outcomes | {name: values.where(infected).array for name, values in drawn.items()}
+
+    @cached_property
+    def overall_risks(self) -> ExactRisks:
+        """Of everyone as one group, with index cases as ordinary members."""
+        core = self.for_prediction
+        core.check_everyone()
+        return ExactRisks(core.roster, core.types.predictors, np.zeros(len(self.study), np.int64))
 
     def check_simulation(self) -> None:
         """Refuse a simulation that needs a value which the study lacks."""
         if self.effects.gaps:
             at_risk = ~self.study.index_case
-            self._require(at_risk, self.study.lives_with(at_risk), TO_SIMULATE)
+            self.require(at_risk, self.study.lives_with(at_risk), TO_SIMULATE)
 
     def check_everyone(self) -> None:
         """Refuse to treat index cases as ordinary members if they lack covariates."""
         everyone = np.ones(len(self.study), dtype=bool)
-        self._require(everyone, self.study.lives_with(everyone), TO_SIMULATE)
+        self.require(everyone, self.study.lives_with(everyone), TO_SIMULATE)
         _household_levels(self.study, self._household_by, everyone)
 
-    def _require(self, targets: np.ndarray, sources: np.ndarray, why: str) -> None:
+    def require(self, targets: np.ndarray, sources: np.ndarray, why: str) -> None:
         """Refuse a gap in what the model reads of these targets and these sources."""
         person = self.types.person
         refuse(self.effects.problems(sources[person], targets[person], why))
@@ -180,7 +222,7 @@ class DigraphCore(Core):
             parts.append(f"household rates by {self._household_by}")
         if unknown:
             parts.append(f"{unknown:,} unknown outcomes allowed for")
-        parts += described(self._sum_out)
+        parts += described(self._sum_out, self.types.filled)
         if self.study.index_case.any():
             parts.append("conditioning on the index cases")
         model = "the random digraph model of Tsang et al. (2019)"
@@ -195,7 +237,7 @@ def _household_levels(
         return np.zeros(study.n_households, dtype=np.int64), [""]
     column, household = study.column(name), study.household
     codes, levels = levels_of(column)
-    limits.check_levels(name, len(levels))
+    limits.warn_of_levels(name, len(levels))
     level = np.full(study.n_households, -1)
     np.maximum.at(level, household, codes)
     refuse(missing_covariate(study, name, targets & (study.sizes > 1) & (level[household] < 0)))

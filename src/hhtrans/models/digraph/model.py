@@ -1,7 +1,6 @@
 """`Digraph` as users meet it."""
 
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,6 @@ from ..parameters import Fixed, Priors
 from ..scenarios import Scenario, scenario_thetas
 from .core import DigraphCore
 from .simulated_dic import simulated_dic
-from .sources import ExactRisks
 from .strategies import Rules, strategy_table
 
 
@@ -33,7 +31,8 @@ class Digraph(Model):
     ----------
     study : Study
     susceptibility, infectivity : str, optional
-        Formulas, such as ``"adult + titre + vaccinated"``.
+        Formulas, such as ``"adult + titre + vaccinated"``. Infectivity may use a column that only
+        cases have, as in `Hazard`.
     household_by : str, optional
         A column, constant within households, whose levels each get a ``household[level]``.
     sum_out : dict, optional
@@ -127,11 +126,13 @@ class Digraph(Model):
         if simulation is None and np.all(thetas == thetas[0]):
             thetas = thetas[:1]
         rng = generator(seed)
-        return strategy_table(self.internal, thetas, child, chosen, rules, households, rng)
+        return strategy_table(
+            self.internal.for_prediction, thetas, child, chosen, rules, households, rng
+        )
 
     def household_share(self, parameters: Mapping[str, float]) -> float:
         """The exact expected share of infections acquired at home; unclear ones count half."""
-        risks = self._overall_risks(self.internal.parameters.theta(parameters))[0]
+        risks = self.internal.overall_risks(self.internal.parameters.theta(parameters))[0]
         _, at_home, unclear = risks
         return float((at_home + unclear / 2) / risks.sum())
 
@@ -144,11 +145,4 @@ class Digraph(Model):
         share of `datasets` simulations that match it, allowing 99.99% sensitivity and
         specificity so that no share is zero.
         """
-        return simulated_dic(self.internal, fit, datasets, draws, generator(seed))
-
-    @cached_property
-    def _overall_risks(self) -> ExactRisks:
-        core = self.internal
-        core.check_everyone()
-        everyone = np.zeros(len(core.study), dtype=np.int64)
-        return ExactRisks(core.roster, core.types.predictors, everyone)
+        return simulated_dic(self.internal.for_prediction, fit, datasets, draws, generator(seed))

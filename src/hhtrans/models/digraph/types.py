@@ -1,6 +1,5 @@
 """Sorting people into types by their covariates, allowing for those that are missing."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from ...arrays import distinct
 from ...study.line_list import LineList
 from ..effects import Effects, Formulas
-from ..filling import fill
+from ..filling import Filled, Gap, SumOut, fill
 from .kernel import TypePredictors
 
 
@@ -19,8 +18,8 @@ class Types(NamedTuple):
     ----------
     filled
         That longer study.
-    person, share, vaccinated
-        For each of its rows: whose it is, its probability, and whether it is vaccinated.
+    vaccinated
+        Whether each of its rows is.
     by_vaccination
         Each row's type when unvaccinated and when vaccinated.
     effects
@@ -29,13 +28,19 @@ class Types(NamedTuple):
         Those of `effects`, with a row for each type.
     """
 
-    filled: LineList
-    person: np.ndarray
-    share: np.ndarray
+    filled: Filled
     vaccinated: np.ndarray
     by_vaccination: np.ndarray
     effects: Effects
     predictors: TypePredictors
+
+    @property
+    def person(self) -> np.ndarray:
+        return self.filled.person
+
+    @property
+    def share(self) -> np.ndarray:
+        return self.filled.share
 
     def given(self, vaccinated: np.ndarray) -> np.ndarray:
         """Each row's type, given whether it is vaccinated."""
@@ -43,15 +48,15 @@ class Types(NamedTuple):
 
 
 def types_of(
-    study: LineList, formulas: Formulas, sum_out: Mapping[str, str | None], first_term: int
+    study: LineList, formulas: Formulas, sum_out: SumOut, first_term: int, borrowed: list[Gap]
 ) -> Types:
     """`first_term` is the place in theta at which the coefficients begin."""
     names = formulas.columns(study)
     key = "types", formulas.key, tuple(sum_out.items()), first_term
 
     def make() -> Types:
-        filled, person, share, _ = whole = fill(study, names, sum_out)
-        effects = Effects(whole, first_term, formulas, timed=False)
+        filled = fill(study, names, sum_out, borrowed)
+        effects = Effects(filled, first_term, formulas, timed=False)
         patterns = (
             effects.susceptibility.pattern,
             effects.infectivity.pattern,
@@ -63,7 +68,7 @@ def types_of(
             of_type=effects.predictors.select(of_susceptibility, of_infectivity),
             profile=np.ascontiguousarray(profile),
         )
-        vaccinated = filled.numbers("vaccinated") == 1
-        return Types(filled, person, share, vaccinated, kind.reshape(-1, 2), effects, predictors)
+        vaccinated = filled.study.numbers("vaccinated") == 1
+        return Types(filled, vaccinated, kind.reshape(-1, 2), effects, predictors)
 
-    return study.remember(key, make)
+    return make() if borrowed else study.remember(key, make, [*names, *sum_out.values()])

@@ -10,6 +10,7 @@ import pandas as pd
 from ...arrays import distinct
 from ...errors import StudyError, refuse
 from ...inference.likelihood import Likelihood
+from ...study.assumptions import warn_of_late_doses
 from ...study.covariates import TO_SIMULATE, VACCINATED, covariate, levels_of, missing_covariate
 from ...study.line_list import LineList
 from ..attack import Roles, Transmission
@@ -42,13 +43,14 @@ class FinalSizeCore(Core):
     """See `FinalSize` for the arguments."""
 
     def __init__(self, study: LineList, by: tuple[str, ...], priors: Priors, fixed: Fixed) -> None:
-        self.grouping = study.remember(("groups", by), lambda: _grouping(study, by))
+        self.grouping = study.remember(("groups", by), lambda: _grouping(study, by), by)
         refuse([p for name in by for p in missing_covariate(study, name, targets(study))])
         self.roster = Roster.of(study, self.grouping.group)
         labels = [f"[{', '.join(levels)}]" if levels else "" for levels in self.grouping.levels]
         parameters = [probability(kind + label, 0.1) for kind in _KINDS for label in labels]
         priors, fixed = _for_each_group(priors, labels), _for_each_group(fixed, labels)
         super().__init__(study, Parameters(parameters, priors, fixed))
+        warn_of_late_doses(study, by)
         # Made now, so that a household past the limit is refused at once.
         self.likelihood = self.statistics(np.zeros(len(study), dtype=np.int64))
 

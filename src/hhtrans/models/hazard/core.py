@@ -25,9 +25,10 @@ from ..attack import Transmission
 from ..cautions import empty_levels, no_cases, unmarked_index
 from ..core import Core, Sampler, VaccineEffects
 from ..effects import Formulas
-from ..filling import SumOut
+from ..filling import SumOut, described
 from ..pair_rates import check_pairing
 from ..parameters import Fixed, Parameters, Priors
+from ..ratios import RatioNote
 from ..regression import Terms
 from . import interval, kernel
 from .description import in_words
@@ -37,7 +38,7 @@ from .incomplete.sampler import redraw_once
 from .kernel import COMMUNITY, HOUSEHOLD, USUAL_SCALE, USUAL_SHAPE, IntervalRules
 from .pairs import transmission_of
 from .seasons import Seasons
-from .variants import Variants, of_cases_alone
+from .variants import Variants
 
 _HALF_A_MINUTE = 1e10  # in steps of arithmetic, so that the clock never decides a result
 
@@ -81,7 +82,8 @@ class HazardCore(Core):
         self.exposure = self.variants.exposure(study, curve, lags)
         self.evidence = Evidence.of(self.exposure, self.possible, self.variants)
         _check_evidence(self.evidence, self.variants)
-        super().__init__(study, Parameters(_parameters(self.exposure), priors, fixed))
+        every = _parameters(self.exposure)
+        super().__init__(study, Parameters(every, priors, fixed, self.effects.absent))
 
     # The likelihood, and the prior's constraint on it.
 
@@ -96,6 +98,10 @@ class HazardCore(Core):
         if not incomplete or self.evidence.is_cheap:
             return np.inf
         return _HALF_A_MINUTE / incomplete.steps.sum()
+
+    @property
+    def given(self) -> np.ndarray:
+        return self.days.given
 
     @property
     def counted(self) -> np.ndarray:
@@ -158,6 +164,9 @@ class HazardCore(Core):
             *effects.pairing.terms(days.end >= days.protected, days.at_risk, [HOUSEHOLD]),
         ]
 
+    def ratio_notes(self) -> dict[str, RatioNote]:
+        return self.effects.ratio_notes(self.parameters.fixed)
+
     def vaccine_effects(self) -> VaccineEffects:
         return vaccine.on_susceptibility(self.effects)
 
@@ -165,8 +174,12 @@ class HazardCore(Core):
         return vaccine.on_both(self.effects) if total else vaccine.on_infectivity(self.effects)
 
     def transmission(self) -> Transmission:
-        variants = self.variants if self.study.index_case.any() else self.seasons.variants
-        return transmission_of(self.study, variants, self.exposure.lags)
+        return transmission_of(self.study, self.pair_variants, self.exposure.lags)
+
+    @property
+    def pair_variants(self) -> Variants:
+        """With no index cases, anyone may be the source of a pair."""
+        return self.variants if self.study.index_case.any() else self.seasons.variants
 
     def _possible_sources(self) -> np.ndarray:
         """The people with each pattern of infectivity."""
@@ -245,7 +258,7 @@ class HazardCore(Core):
     @cached_property
     def seasons(self) -> Seasons:
         """Anyone may fall ill in a simulation, so more people may need a case's covariates."""
-        variants, of_cases = self.variants, of_cases_alone(self.study, self._formulas)
+        variants, of_cases = self.variants, self._formulas.of_cases_alone(self.study)
         if of_cases:
             fitted = Formulas(**self.effects.options)
             variants = Variants.of(self.study, self.days, fitted, self._sum_out, self.days.at_risk)
@@ -290,9 +303,8 @@ class HazardCore(Core):
         ]
 
     def description(self) -> str:
-        of_cases = of_cases_alone(self.study, self._formulas)
-        borrowed = [name for name in of_cases if name in self.variants.filled.columns]
-        return in_words(self.exposure, self.possible, self.community, self._sum_out, borrowed)
+        covariates = described(self._sum_out, self.variants.filled)
+        return in_words(self.exposure, self.possible, self.community, covariates)
 
 
 def _scaled_curve(community: Curve | None, days: Timeline) -> np.ndarray:

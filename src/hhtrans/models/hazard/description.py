@@ -4,19 +4,13 @@ import numpy as np
 
 from ...study.curve import Curve
 from ...study.possible import PossibleDays
-from ...study.timeline import Timeline
-from ..filling import SumOut, described
 from .exposure import Exposure
 
 
 def in_words(
-    exposure: Exposure,
-    possible: PossibleDays,
-    community: Curve | None,
-    sum_out: SumOut,
-    borrowed: list[str],
+    exposure: Exposure, possible: PossibleDays, community: Curve | None, covariates: list[str]
 ) -> str:
-    """`borrowed` are the covariates of cases that were filled in for other people."""
+    """`covariates` says what is assumed of those that are missing."""
     first_lag, window = exposure.lags[0], exposure.window
     outside = "is constant" if community is None else "follows a given curve"
     parts = [
@@ -24,22 +18,18 @@ def in_words(
         f"a Weibull serial interval over lags {first_lag} to {window} days (of which a "
         f"posterior must put 80% within {window} days)",
         *exposure.effects.described(),
-        *described(sum_out),
-        *(
-            f"{name} following the cases' distribution where the outcome is unknown"
-            for name in borrowed
-            if name not in sum_out
-        ),
-        *_unknowns(exposure.days, possible),
+        *covariates,
+        *_unknowns(exposure, possible),
     ]
     return f"the transmission hazard model of Petrie et al. (2017), with {'; '.join(parts)}"
 
 
-def _unknowns(days: Timeline, possible: PossibleDays) -> list[str]:
+def _unknowns(exposure: Exposure, possible: PossibleDays) -> list[str]:
+    index = exposure.study.index_case
     counts = {
-        "unknown onset": np.sum(possible.uncertain & days.event),
+        "unknown onset": np.sum(exposure.study.undated & ~index),
         "unknown outcome": np.sum(possible.may_escape),
-        "undated index case": np.sum(possible.uncertain & days.given),
+        "undated index case": np.sum(possible.uncertain & index),
     }
     found = [f"{n:,} {what}{'' if n == 1 else 's'}" for what, n in counts.items() if n]
     if not found:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
+from ...errors import StudyError
 from ...inference.progress import counted
 from ...inference.result import INTERVAL
 from ...inference.seeds import Seed, generator
@@ -23,6 +24,7 @@ from ..scenarios import Scenario, own_result, scenario_thetas
 from . import attribution, interval
 from .core import HazardCore
 from .goodness import goodness_of_fit
+from .pairs import realised_interval
 from .seasons import source_names
 
 
@@ -46,8 +48,9 @@ class Hazard(Model):
     study : Study
     community : Series, optional
         A surveillance curve by day or by week, which is scaled to a peak of 1. A week is dated
-        by its first day, or by its last if the index's name says "ending". By default the
-        community hazard is constant.
+        by its first day, or by its last if the index's name says "ending". Dates that may end
+        their weeks, as those of ``resample("W")`` do, get a warning until it says which. By
+        default the community hazard is constant.
     susceptibility, infectivity : str, optional
         Formulas, such as ``"age_group * vaccinated"``. Susceptibility is taken on the day at
         risk, and infectivity on the source's day of onset. Infectivity may use a column that is
@@ -185,24 +188,34 @@ class Hazard(Model):
         return pd.DataFrame(expit(found.intervals), pd.Index(lags, name="lag"), INTERVAL)
 
     def mean_serial_interval(self, fit: Fit | Mapping[str, float]) -> pd.DataFrame:
-        """The mean serial interval in days, two ways, with 95% intervals from a fit.
+        """The mean serial interval in days, three ways, with 95% intervals from a fit.
 
         ``modelled`` is the mean over the lags that the model uses, with their weights scaled to
-        sum to one. ``paper`` is Petrie's Σ τ w(τ) from τ = 0, unscaled.
+        sum to one. ``paper`` is Petrie's Σ τ w(τ) from τ = 0, unscaled. ``realised`` is the mean
+        time between the onsets of a case and of a housemate whom they infect, over the pairs of
+        the secondary attack rate. It is shorter than ``modelled`` at a high rate, because the
+        first contact is the one that infects. It is empty if the study gives no attack rate.
         """
         core, lags = self.internal, self.internal.exposure.lags
+        result = own_result(core, fit) if isinstance(fit, Fit) else core.parameters.theta(fit)
+        theta = result if isinstance(result, np.ndarray) else result.theta
+        try:
+            more = [realised_interval(core.study, core.pair_variants, lags, theta)]
+        except StudyError:
+            more = []
 
         def log_means(thetas: np.ndarray) -> np.ndarray:
             weights = np.maximum(interval.weights(thetas, lags[-1]), 1e-300)
             total = weights @ np.arange(weights.shape[1])
-            return np.log(np.column_stack([total / weights[:, lags].sum(axis=1), total]))
+            means = [total / weights[:, lags].sum(axis=1), total, *(mean(thetas) for mean in more)]
+            return np.log(np.column_stack(means))
 
-        if isinstance(fit, Fit):
-            table = own_result(core, fit).derive(log_means).intervals
+        table = np.full((3, len(INTERVAL)), np.nan)
+        if isinstance(result, np.ndarray):
+            table[: 2 + len(more), 0] = log_means(theta[None])[0]
         else:
-            table = np.full((2, len(INTERVAL)), np.nan)
-            table[:, 0] = log_means(core.parameters.theta(fit)[None])[0]
-        return pd.DataFrame(np.exp(table), ["modelled", "paper"], INTERVAL)
+            table[: 2 + len(more)] = result.derive(log_means).intervals
+        return pd.DataFrame(np.exp(table), ["modelled", "paper", "realised"], INTERVAL)
 
     def infected_at_home(self, fit: Fit) -> pd.Series:
         """Each modelled case's probability of infection by a housemate, by row of the study.

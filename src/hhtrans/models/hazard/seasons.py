@@ -76,7 +76,7 @@ class Seasons:
         changes = np.append(True, np.any(thetas[1:] != thetas[:-1], axis=1))
         for theta, changed in zip(thetas, changes, strict=True):
             if filled:
-                rows = self.variants.draw(rng)
+                rows = self.variants.filled.draw(rng)
                 exposure = self.variants.exposure(
                     exposure.study, exposure.curve, exposure.lags, rows
                 )
@@ -110,7 +110,7 @@ class Seasons:
             if hiding is None or name in shown
         }
         outcomes["source"] = as_text(outcomes["source"])
-        return study.with_outcomes(outcomes, days.dated, covariates)
+        return study.with_outcomes(outcomes | covariates, days.dated)
 
     def _hidden(self, outcomes: dict[str, Any], rng: np.random.Generator) -> dict[str, Any]:
         """The columns that change. What is hidden never depends on the simulated outcome.

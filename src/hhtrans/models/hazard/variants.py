@@ -8,13 +8,10 @@ import numpy as np
 
 from ...arrays import running_totals
 from ...errors import refuse
-from ...formulas.design import formula_columns
-from ...formulas.pairs import pair_variables
-from ...study.covariates import VACCINATED
 from ...study.line_list import LineList
 from ...study.timeline import NEVER, Timeline, protection
 from ..effects import Effects, Formulas
-from ..filling import Filled, Gap, SumOut, fill
+from ..filling import Filled, SumOut, fill
 from .exposure import Exposure, Patterns
 from .kernel import FIRST_TERM
 
@@ -36,20 +33,15 @@ class Variants:
         sum_out: SumOut,
         could_be_cases: np.ndarray,
     ) -> "Variants":
-        """Those who `could_be_cases` take the cases' values of any column in `of_cases_alone`."""
+        """See `Formulas.borrowed` for those who `could_be_cases`."""
         names = formulas.columns(study)
-        summed = {str(name).lower() for name in sum_out}
-        lacking = could_be_cases & (study.infected != 1)
-        gaps = [
-            _from_cases(study, days, name, lacking)
-            for name in (of_cases_alone(study, formulas) if lacking.any() else [])
-            if name.lower() not in summed
-        ]
+        gaps = formulas.borrowed(study, sum_out, could_be_cases, days.given)
         if gaps or not sum_out:
             filled = fill(study, names, sum_out, gaps, timed=True)
         else:  # it does not depend on the outcomes, so simulated studies can share it
             key = "variants", formulas.key, tuple(sum_out.items())
-            filled = study.remember(key, lambda: fill(study, names, sum_out, timed=True))
+            reads = [*names, *sum_out.values()]
+            filled = study.remember(key, lambda: fill(study, names, sum_out, timed=True), reads)
         if filled.columns:
             protected = protection(filled.study, study.vaccination_lag)
             days = days.of(filled.person)._replace(protected=protected)
@@ -93,16 +85,6 @@ class Variants:
         refuse(list(dict.fromkeys(study.faults(changes, "vaccinated_on", message))))
         return protected <= last
 
-    def draw(self, rng: np.random.Generator) -> np.ndarray:
-        """A row for each person, by the rows' probabilities."""
-        rows, last = self.bounds[:-1].copy(), self.bounds[1:] - 1
-        several = np.flatnonzero(last > rows)
-        if len(several):  # each person's shares sum to 1, so person i's run from i to i + 1
-            reached = several + rng.random(len(several))
-            found = np.searchsorted(np.cumsum(self.filled.share), reached)
-            rows[several] = np.clip(found, rows[several], last[several])
-        return rows
-
     def exposure(
         self, study: LineList, curve: np.ndarray, lags: range, rows: np.ndarray | None = None
     ) -> Exposure:
@@ -117,28 +99,3 @@ class Variants:
         """The columns that were filled in, at these rows."""
         table = self.filled.study.table
         return {name: table[name].array.take(rows) for name in self.filled.columns}
-
-
-def of_cases_alone(study: LineList, formulas: Formulas) -> list[str]:
-    """The covariates of sources alone that nobody who escaped has, such as symptoms."""
-    in_pairs = pair_variables(study, formulas.pairs).values()
-    of_sources = [x.column for x in in_pairs if x.of_source and not formulas.dilution]
-    of_sources = formula_columns(study, formulas.infectivity) + of_sources
-    if not of_sources:
-        return []
-    others = {x.column.lower() for x in in_pairs if formulas.dilution or not x.of_source}
-    others |= {name.lower() for each in formulas.of_risk for name in formula_columns(study, each)}
-    escaped, found = study.infected == 0, []
-    for name in of_sources:
-        if name.lower() not in {VACCINATED, *others}:
-            column = study.column(name)
-            if escaped.any() and column.hasnans and not column.notna().to_numpy()[escaped].any():
-                found.append(str(column.name))
-    return list(dict.fromkeys(found))
-
-
-def _from_cases(study: LineList, days: Timeline, name: str, lacking: np.ndarray) -> Gap:
-    """Given cases were recruited by their illness, so they lend only if no other case can."""
-    known = study.column(name).notna().to_numpy()
-    donors = known & days.event if np.any(known & days.event) else known & days.given
-    return Gap(name, lacking & ~known, donors, np.zeros(len(study), dtype=np.int64))

@@ -197,7 +197,7 @@ class Column:
                 f"Column {self.name!r} holds lists or other collections, in rows {listed(rows)}. "
                 "Each cell must be one value: leave the column out, or give each item its own."
             )
-        written = [spelling.tidy(cell) for cell in found.tolist()]
+        written = spelling.as_typed([spelling.tidy(cell) for cell in found.tolist()])
         return rows, [*written, ""] if np.any(rows < 0) else written
 
     def _recode(self, codes: Codes) -> None:

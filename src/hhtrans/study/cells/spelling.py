@@ -45,6 +45,21 @@ def tidy(cell: Any) -> Any:
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
 
 
+def as_typed(cells: list[Any]) -> list[Any]:
+    """Undo single precision, which holds 37.8 as 37.7999992 and so fails a test for 37.8 or more.
+
+    It shows in any format by every fraction of a column being a single-precision number exactly.
+    """
+    fractions = [
+        x for x in cells if isinstance(x, float | np.floating) and -1e7 < x < 1e7 and x % 1
+    ]
+    single = np.array(fractions, dtype=np.float32)
+    if not fractions or np.any(single != np.array(fractions, dtype=float)):
+        return cells
+    typed = dict(zip(fractions, single.astype(str).astype(float).tolist(), strict=True))
+    return [typed.get(cell, cell) for cell in cells]
+
+
 def number(cell: Any, decimal: str | None = ".") -> float | None:
     """A finite number. `decimal` settles 1,234 and 1.234; no other number needs it."""
     if isinstance(cell, numbers.Real | np.bool_):

@@ -26,27 +26,43 @@ _COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ\0": 
 
 
 def read_table(
-    source: Source, score: HeaderScore, encoding: str | None, sheet: str | None
+    source: Source,
+    score: HeaderScore,
+    encoding: str | None,
+    sheet: str | None,
+    names: list[str] | None = None,
 ) -> Table:
-    """Read a source. In text and workbooks, the header is the row that `score` likes best."""
+    """Read a source. In text and workbooks, the header is the row that `score` likes best.
+
+    With `names`, those have no header. Any other table has its columns renamed, in order.
+    """
     if not is_path(source):
-        return frames.read_frame(source)
+        return _named(frames.read_frame(source), names)
     path = Path(source).expanduser()
     if not path.is_file():
         raise StudyError(f"There is no file {str(path)!r}.")
     check_size(path.stat().st_size)
     content = _unpacked(path.read_bytes())
     if content.startswith(_ZIP):
-        return workbooks.read_xlsx(content, score, sheet)
+        return workbooks.read_xlsx(content, score, sheet, names)
     if content.startswith(_XLS):
-        return workbooks.read_xls(content, score, sheet, encoding)
-    if sheet is not None:
+        return workbooks.read_xls(content, score, sheet, names, encoding)
+    program = statistical.program_of(content, path)
+    if program and program.reader == "read_xport":
+        content = statistical.one_table(content, sheet)
+    elif sheet is not None:
         raise StudyError(f"sheet={sheet!r} was given, but {path.name} is not a workbook.")
     if content.startswith(b"PAR1"):
-        return frames.read_parquet(content)
-    if program := statistical.program_of(content, path):
-        return statistical.read_statistical(content, path, program, encoding)
-    return read_text(content, score, encoding)
+        return _named(frames.read_parquet(content), names)
+    if program:
+        return _named(statistical.read_statistical(content, path, program, encoding), names)
+    return read_text(content, score, encoding, names)
+
+
+def _named(table: Table, names: list[str] | None) -> Table:
+    if names and len(names) != table.cells.shape[1]:
+        raise StudyError(f"names has {len(names)} names, for {table.cells.shape[1]} columns.")
+    return table.select(dict(zip(names, table.cells, strict=True))) if names else table
 
 
 def is_path(source: Source) -> bool:

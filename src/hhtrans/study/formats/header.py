@@ -1,5 +1,6 @@
 """Finding the header among the rows of a text file or a sheet."""
 
+import re
 from collections.abc import Callable, Iterable
 from itertools import chain, islice
 from typing import Any
@@ -22,14 +23,24 @@ def texts(row: Iterable[Any]) -> list[str]:
     return ["" if cell is None else str(cell).strip() for cell in row]
 
 
-def below_header(rows: Rows, score: HeaderScore, delimiter: str | None = None) -> Table:
-    """The table under the row that `score` likes best."""
+def below_header(
+    rows: Rows, score: HeaderScore, delimiter: str | None = None, given: list[str] | None = None
+) -> Table:
+    """The table under the row that `score` likes best, or the whole under a `given` header."""
     rows = ((n, row) for n, row in rows if any(c is not None and str(c).strip() for c in row))
     top = list(islice(rows, TOP))
     if not top:
         raise StudyError("The file is empty.")
-    at = max(range(len(top)), key=lambda i: score(texts(top[i][1])))
+    if given:
+        top.insert(0, (0, given))
+    at = 0 if given else header_place([row for _, row in top], score)
     header = texts(top[at][1])
+    if not given and score(header) < 1 and _like_rows(header, [texts(row) for _, row in top]):
+        raise StudyError(
+            f"The file seems to have no header: row {top[at][0]} ({listed(header, 6)}) looks like "
+            "data. It needs a header row, unless you give read_study the columns in order, as with "
+            "names=['household', 'member', 'infected']."
+        )
     names = [plain_name(name) or f"column_{i + 1}" for i, name in enumerate(header)]
     check_distinct(names)
     width = max(i + 1 for i, name in enumerate(header) if name)
@@ -60,6 +71,22 @@ def below_header(rows: Rows, score: HeaderScore, delimiter: str | None = None) -
         if heading or any(texts(cells[name]))
     }
     return Table(cells[list(variables)], variables, tuple(problems), delimiter)
+
+
+def header_place(rows: list[list[Any]], score: HeaderScore) -> int:
+    """Which of these rows is the header."""
+    return max(range(len(rows)), key=lambda i: score(texts(rows[i])))
+
+
+def _like_rows(header: list[str], rows: list[list[str]]) -> bool:
+    """Whether most of a row's cells are numbers or dates, or recur in their columns."""
+    alike = [
+        bool(re.fullmatch(r"[-+\d.,/: ]+", cell))
+        or sum(row[j : j + 1] == [cell] for row in rows) > 1
+        for j, cell in enumerate(header)
+        if cell
+    ]
+    return len(alike) > 1 and 2 * sum(alike) > len(alike)
 
 
 def _like_data(row: list[str], width: int) -> bool:

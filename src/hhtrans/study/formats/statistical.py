@@ -1,5 +1,6 @@
 """Stata, SPSS and SAS files, with their value labels and missing codes, through pyreadstat."""
 
+import codecs
 import io
 import re
 from collections.abc import Mapping
@@ -9,9 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...errors import StudyError, choose, listed
 from ..table import Table, Variable
 from .frames import from_file
 from .guards import reading
+from .text import encoding_of
 
 
 class Program(NamedTuple):
@@ -28,9 +31,15 @@ class Program(NamedTuple):
     units: Mapping[str, int]
 
 
+_LANGUAGE = (
+    r"(EUR|AFR|CAT|CRO|CSY|DAN|DE[SU]|ENG|ESP|FIN|FR[AS]|HUN|ITA|MAC|NLD|NOR|POL|PTG|RUS|SLO|SVE)"
+)
 _SAS_UNITS = {
-    r"DATETIME|DATEAMPM|DT[DMWY]|MDYAMPM|NLDATM|(E8601|B8601|IS8601)D[TNZX]": 86_400,
-    r"DATE|DDMMYY|MMDDYY|YYMMDD|NLDATE|WEEKDAT|WORDDAT|EURDF[DW]|(E8601|B8601|IS8601)DA": 1,
+    r"DATETIME|DATEAMPM|DT[DMWY]|MDYAMPM|NLDATM|(E8601|B8601|IS8601)(D[TNZX]|LX)": 86_400,
+    rf"{_LANGUAGE}DFDT": 86_400,
+    r"DATE|DDMMYY|MMDDYY|YYMMDD|NLDATE|WEEKDAT|WORDDAT|(E8601|B8601|IS8601)DA": 1,
+    rf"{_LANGUAGE}DF[DWM]|JULIAN|PDJUL[GI]|MINGUO|NENGO|H(EB)?DATE|MONYY|YYMON|YYMM|MMYY|YYQ": 1,
+    r"(WEEK[UVW]|YYWEEK[UVW]|JULDAY|DOWNAME|MONNAME)[\d.]*$": 1,
 }
 _SPSS_UNITS = {r"[AEJS]?DATE|YMDHMS": 86_400}
 _STATA = Program("Stata", "read_dta", "1960-01-01", {r"%-?t?d": 1, r"%-?t[cC]": 86_400_000})
@@ -42,6 +51,11 @@ _SIGNATURES = [
     (rb"\0{12}\xc2\xea\x81\x60", _SAS),
     (rb"HEADER RECORD\*{7}LIB", _SAS._replace(reader="read_xport")),
 ]
+# Stata before version 14, SAS transport files, and SPSS files that claim only to be ASCII.
+_NO_ENCODING = (
+    rb"(?s)<stata_dta><header><release>117|[\x68-\x73][\x01\x02]\x01|HEADER RECORD"
+    rb"|\$FL2.*?\x07\0\0\0\x03\0\0\0\x04\0\0\0\x08\0\0\0.{28}[\x01-\x03]\0\0\0"
+)
 _STATA_PERIODS = r"%-?t[wmqhb]"  # weeks, months and so on, which would pass for day numbers
 _MOST_DAYS = 3_000_000
 
@@ -53,8 +67,61 @@ def program_of(content: bytes, path: Path) -> Program | None:
     return next((program for mark, program in _SIGNATURES if re.match(mark, content)), None)
 
 
+def one_table(content: bytes, name: str | None) -> bytes:
+    """A SAS transport file with just one of its tables. pyreadstat would run them together."""
+    marks = re.finditer(rb"HEADER RECORD\*{7}MEMB(ER|V8) ", content)
+    starts = [(mark.start(), 8 if mark[1] == b"ER" else 32) for mark in marks]
+    tables = {content[k + 168 : k + 168 + n].decode("latin-1").strip(): k for k, n in starts}
+    if name is None and len(starts) > 1:
+        raise StudyError(f"The file holds several tables: {listed(tables)}. Choose with sheet=.")
+    if name is None:
+        return content
+    choose("table", name, tables)
+    end = min((k for k, _ in starts if k > tables[name]), default=None)
+    return content[: starts[0][0]] + content[tables[name] : end]
+
+
 def read_statistical(content: bytes, path: Path, program: Program, encoding: str | None) -> Table:
-    """The codes as they are stored. Their labels, and which are missing, go beside them."""
+    """The codes as they are stored. Their labels, and which are missing, go beside them.
+
+    pyreadstat knows few of Python's encodings, and guesses in silence. So unless the file's own is
+    to be used, the text is read a byte to a character, and decoded here.
+    """
+    unlabelled = re.match(_NO_ENCODING, content)
+    if program.reader == "read_por" or not (_is_pythons(encoding) if encoding else unlabelled):
+        return _read(content, path, program, encoding)
+    table = _read(content, path, program, "ISO-8859-1")
+    texts = [
+        x for _, cells in table.cells.items() if cells.dtype.kind == "O" for x in cells.unique()
+    ]
+    for variable in table.variables.values():
+        texts += [variable.header, *variable.labels, *variable.labels.values(), *variable.missing]
+    raw = {x: x.encode("latin-1") for x in texts if isinstance(x, str) and not x.isascii()}
+    encoding = encoding_of(b"\n".join(raw.values()), encoding)
+    words = {text: own.decode(encoding) for text, own in raw.items()}
+
+    def decoded(cell: Any) -> Any:
+        return words.get(cell, cell)
+
+    variables = [
+        Variable(
+            decoded(x.header),
+            {decoded(code): decoded(label) for code, label in x.labels.items()},
+            set(map(decoded, x.missing)),
+        )
+        for x in table.variables.values()
+    ]
+    return from_file(table.cells.map(decoded) if words else table.cells, variables)
+
+
+def _is_pythons(encoding: str) -> bool:
+    try:
+        return bool(codecs.lookup(encoding))
+    except LookupError:
+        return False
+
+
+def _read(content: bytes, path: Path, program: Program, encoding: str | None) -> Table:
     import pyreadstat
 
     options: dict[str, Any] = {"disable_datetime_conversion": True}
@@ -78,8 +145,9 @@ def read_statistical(content: bytes, path: Path, program: Program, encoding: str
         letters = {x: f".{x}" for x in about.missing_user_values.get(header, [])}
         labels = {letters.get(code, code): label for code, label in labels.items()}
         missing = {*letters.values(), *_within(cells, about.missing_ranges.get(header, []))}
-        if about.readstat_variable_types.get(header) == "float":
-            cells = cells.map(_as_typed)
+        width = about.variable_storage_width.get(header, 8)
+        if program.name == "SAS" and 2 < width < 8:
+            cells = cells.map({x: _as_typed(x, width) for x in cells.dropna().unique()})
         if letters:
             cells = cells.map(lambda cell, letters=letters: letters.get(cell, cell))
         frame[header] = _dated(cells, display, program, {*missing, *labels})
@@ -104,9 +172,12 @@ def _format_name(display: str) -> str:
     return re.sub(r"[\d.]*$", "", display).upper()
 
 
-def _as_typed(cell: Any) -> Any:
-    """Stata's float holds 37.8 as 37.7999992, which would fail a test for 37.8 or more."""
-    return float(str(np.float32(cell))) if isinstance(cell, float) else cell
+def _as_typed(cell: Any, width: int) -> Any:
+    """SAS cuts 37.8 to 37.79999 in a variable of 4 bytes, which would fail a test for 37.8."""
+    if not isinstance(cell, float) or cell.is_integer():
+        return cell
+    short = (float(f"{cell:.{digits}g}") for digits in range(1, 18))
+    return next(x for x in short if 1 <= x / cell < 1 + 2.0 ** (12 - 8 * width))
 
 
 def _within(cells: pd.Series, ranges: list[dict[str, Any]]) -> list[Any]:

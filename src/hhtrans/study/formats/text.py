@@ -21,7 +21,9 @@ _MARKS = [
 _CODE_PAGES = [f"cp{n}" for n in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 932, 949, 950)]
 
 
-def read_text(content: bytes, score: HeaderScore, encoding: str | None) -> Table:
+def read_text(
+    content: bytes, score: HeaderScore, encoding: str | None, names: list[str] | None
+) -> Table:
     """Cells between commas, semicolons, tabs or bars, or else between runs of spaces."""
     text = _decode(content, encoding).lstrip("\ufeff").rstrip("\x1a")
     if re.match(r"\s*<(\?xml|!doctype|html|table)", text, re.IGNORECASE):
@@ -32,11 +34,11 @@ def read_text(content: bytes, score: HeaderScore, encoding: str | None) -> Table
     spaced = [line.split() for line in text[:100_000].splitlines()[:TOP] if line.strip()]
     has_spaces = 2 * sum(len(row) > 1 for row in spaced) > len(spaced)
     if has_spaces and (len(header) < 2 or score(header) < 1 <= max(map(score, spaced))):
-        return _read_spaced(text, score)
-    return below_header(_rows(text, delimiter), score, delimiter)
+        return _read_spaced(text, score, names)
+    return below_header(_rows(text, delimiter), score, delimiter, names)
 
 
-def _read_spaced(text: str, score: HeaderScore) -> Table:
+def _read_spaced(text: str, score: HeaderScore, names: list[str] | None) -> Table:
     lines = [line.strip() for line in re.split(r"\r\n?|\n", text.replace("\t", " "))]
     rows = list(_rows("\n".join(lines), " "))
     # R's write.table starts each row with its quoted number, and gives that no header.
@@ -47,7 +49,7 @@ def _read_spaced(text: str, score: HeaderScore) -> Table:
     # A title has cells too, here, so it must not win by its number of words.
     widths_seen = Counter(len(row) for _, row in rows if row)
     usual = max(widths_seen, key=lambda width: (widths_seen[width], -width))
-    return below_header(rows, lambda row: score(row) / (1 + abs(len(row) - usual)), " ")
+    return below_header(rows, lambda row: score(row) / (1 + abs(len(row) - usual)), " ", names)
 
 
 def _decode(content: bytes, encoding: str | None) -> str:
@@ -57,15 +59,21 @@ def _decode(content: bytes, encoding: str | None) -> str:
         if abs(odd - even) < len(content[:1000]) / 5:
             raise StudyError("The file holds NUL bytes, so is not text. Save it as CSV or .xlsx.")
         encoding = "utf-16-le" if odd > even else "utf-16-be"
+    return content.decode(encoding_of(content, encoding))
+
+
+def encoding_of(content: bytes, given: str | None) -> str:
+    """The encoding that was given, if it will do; or else UTF-8, or a code page."""
     try:
-        return content.decode(encoding or "utf-8")
+        content.decode(given or "utf-8")
     except (UnicodeDecodeError, LookupError) as error:
-        if encoding:
-            raise StudyError(f"The file cannot be read as {encoding}: set encoding=.") from error
-    return _decode_code_page(content)
+        if given:
+            raise StudyError(f"The file cannot be read as {given}: set encoding=.") from error
+        return _code_page(content)
+    return given or "utf-8"
 
 
-def _decode_code_page(content: bytes) -> str:
+def _code_page(content: bytes) -> str:
     """A code page leaves no mark, so say which was used. It can only change how labels look."""
     from charset_normalizer import from_bytes
 
@@ -77,7 +85,7 @@ def _decode_code_page(content: bytes) -> str:
         likely.insert(0, "cp1252")
     for encoding in likely:
         try:
-            text = content.decode(encoding)
+            content.decode(encoding)
         except UnicodeDecodeError:
             continue
         word = re.findall(r"\w*[^\x00-\x7f]\w*", sample.decode(encoding))[0]
@@ -85,7 +93,7 @@ def _decode_code_page(content: bytes) -> str:
             f"The file is not UTF-8 and was read as {encoding}, which gives {word!r}. "
             "If that is misspelt, name the code page with encoding=."
         )
-        return text
+        return encoding
     raise StudyError("The file's encoding is unclear. Name it, as in encoding='cp1252'.")
 
 

@@ -10,16 +10,21 @@ from dataclasses import replace
 from itertools import islice
 from typing import Any
 
-from ...errors import StudyError, choose, listed
+from ...errors import StudyError, choose, listed, warn
 from ..table import EXCEL_EPOCH, Table, UnsavedFormula
 from .guards import reading
-from .header import TOP, HeaderScore, below_header, texts
+from .header import TOP, HeaderScore, below_header, header_place, texts
+
+# Merged cells: the first row, the one after the last, and likewise for the columns, from 0.
+type Span = tuple[int, int, int, int]
 
 SAVE_AGAIN = "Save it as .xlsx or CSV, with no password."
 _EPOCH_OF_1904 = dt.date(1904, 1, 1)
 
 
-def read_xlsx(content: bytes, score: HeaderScore, sheet: str | None) -> Table:
+def read_xlsx(
+    content: bytes, score: HeaderScore, sheet: str | None, names: list[str] | None
+) -> Table:
     """One sheet, with the values that its formulas had when it was last saved."""
     import openpyxl
 
@@ -48,10 +53,20 @@ def read_xlsx(content: bytes, score: HeaderScore, sheet: str | None) -> Table:
             rows = _marking_unsaved(book[sheet], load(values=False)[sheet], never_run)
         else:
             rows = list(map(list, book[sheet].values))
-    return replace(below_header(enumerate(rows, 1), score), epoch=book.epoch.date())
+        xml = archive.read(book[sheet]._worksheet_path)  # noqa: SLF001 (read-only sheets lack merges)
+        spans = re.findall(rb"<(?:\w+:)?mergeCell\s[^>]*?ref=.([A-Z]+\d+:[A-Z]+\d+)", xml)
+        corners = (openpyxl.utils.range_boundaries(span.decode()) for span in spans)
+        merged = [(top - 1, bottom, left - 1, right) for left, top, right, bottom in corners]
+    return replace(_table(rows, merged, score, names), epoch=book.epoch.date())
 
 
-def read_xls(content: bytes, score: HeaderScore, sheet: str | None, encoding: str | None) -> Table:
+def read_xls(
+    content: bytes,
+    score: HeaderScore,
+    sheet: str | None,
+    names: list[str] | None,
+    encoding: str | None,
+) -> Table:
     """One sheet of a workbook in the format of Excel 97 to 2003."""
     import xlrd
 
@@ -71,13 +86,35 @@ def read_xls(content: bytes, score: HeaderScore, sheet: str | None, encoding: st
         return (list(map(value, row)) for row in book.sheet_by_name(name).get_rows())
 
     with reading("an .xls workbook", SAVE_AGAIN):
-        book = xlrd.open_workbook(
-            file_contents=content, encoding_override=encoding, logfile=io.StringIO()
-        )
+        options = {"encoding_override": encoding, "logfile": io.StringIO(), "formatting_info": True}
+        book = xlrd.open_workbook(file_contents=content, **options)
         visible = {page.name: page.visibility == 0 for page in book.sheets()}
-        rows = list(rows_of(_choose(sheet, list(visible), visible, rows_of, score)))
+        sheet = _choose(sheet, list(visible), visible, rows_of, score)
+        rows, merged = list(rows_of(sheet)), book.sheet_by_name(sheet).merged_cells
     epoch = _EPOCH_OF_1904 if book.datemode else EXCEL_EPOCH
-    return replace(below_header(enumerate(rows, 1), score), epoch=epoch)
+    return replace(_table(rows, merged, score, names), epoch=epoch)
+
+
+def _table(
+    rows: list[list[Any]], merged: list[Span], score: HeaderScore, names: list[str] | None
+) -> Table:
+    """Below the header, a merged cell's value goes to every cell that it covers."""
+    used = [number for number, row in enumerate(rows) if any(texts(row))] if merged else []
+    if used:
+        header = -1 if names else used[header_place([rows[k] for k in used[:TOP]], score)]
+        width, covered = max(map(len, rows)), set[int]()
+        rows = [row + [None] * (width - len(row)) for row in rows]
+        for top, bottom, left, right in merged:
+            if header < top < len(rows) and left < width and any(texts([rows[top][left]])):
+                covered.update(range(top, min(bottom, len(rows))))
+                for row in rows[top:bottom]:
+                    row[left:right] = [rows[top][left]] * len(row[left:right])
+        if bare := sorted(number + 1 for number in covered.difference(used)):
+            warn(
+                f"Rows {listed(bare)} hold only cells that are merged with a row above. Each "
+                "counts as a row of its own, with those values; delete them if it is not."
+            )
+    return below_header(enumerate(rows, 1), score, given=names)
 
 
 def _choose(

@@ -1,0 +1,142 @@
+"""Warnings of a study that is not what the models take it to be. Every model gives the same ones.
+
+A simulated study is not checked, since its design was.
+"""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pandas as pd
+
+from ..errors import listed, warn
+from .line_list import LineList
+from .roles import STANDARD
+from .table import plain_name, words_of
+from .vaccination import FROM_DOSES
+
+_APART = 14  # days between two index cases, or two spells of follow-up, of one household
+_SOME, _MOST = 0.1, 0.9  # shares of the households
+_FEWEST = 3  # households that show a pattern
+_STRATA = {"site", "centre", "center", "clinic", "village", "cluster", "district", "region"}
+_STRATA |= {"city", "country", "study", "cohort", "wave", "season"}
+
+
+def warn_of_recruitment(study: LineList, timed: bool) -> None:
+    """Check the households and their index cases, for an analysis with or without days."""
+    if study.synthetic:
+        return
+    warn_of_merged_households(study)
+    onset, index = _last_possible_onset(study), study.index_case
+    earlier = ~index & (onset <= _by_household(study, np.fmax, onset, index)[study.household])
+    if timed:  # such a model explains any onset from a person's own start
+        earlier &= ~(onset >= study.numbers("start"))
+        effect = (
+            "They can infect others, but their own infection is not modelled, so the shortest "
+            "serial intervals are lost and its estimate comes out too long."
+        )
+    else:
+        effect = (
+            "Without dates they count as that case's secondary cases, which inflates the attack "
+            "rate."
+        )
+    if earlier.any():
+        warn(
+            f"{earlier.sum():,} of the contacts (rows {listed(study.rows[earlier], 5)}) have an "
+            f"onset on or before their index case's. {effect} To condition on them, mark them as "
+            "index cases too; or leave their households out."
+        )
+
+
+def warn_of_merged_households(study: LineList) -> None:
+    """Households that are numbered afresh in each site or wave are read as fewer, larger ones."""
+    if message := study.remember("merged households", lambda: _merged_households(study)):
+        warn(message)
+
+
+def warn_of_late_doses(study: LineList, reads: Iterable[str]) -> None:
+    """A model with no calendar, which `reads` these columns, counts a dose for the whole study."""
+    dose = study.numbers("vaccinated_on")
+    if study.synthetic or np.isnan(dose).all() or "vaccinated" not in map(plain_name, reads):
+        return
+    start = study.numbers("start")
+    start = np.where(np.isnan(start), np.fmin.reduce(study.numbers("onset")), start)
+    reading = study.readings.get("vaccinated")
+    if reading and reading.header != FROM_DOSES:  # the user's own column is trusted until disproved
+        late = dose > start
+    else:
+        late = ~np.isnan(dose) & ~(dose + study.vaccination_lag <= start)
+    if late.any():
+        warn(
+            "This model has no calendar, so it cannot use vaccinated_on: a dose counts for the "
+            f"whole study. Those in rows {listed(study.rows[late], 5)} may have come too late for "
+            "that, which biases effectiveness. Use Hazard; or drop vaccinated_on, and give a "
+            "column vaccinated that is 1 only for those who were protected throughout."
+        )
+
+
+def _merged_households(study: LineList) -> str:
+    """The warning, if there is a sign of them."""
+    onset, index, stratum = (
+        _last_possible_onset(study),
+        study.index_case,
+        next(_strata(study), None),
+    )
+    first, last = (_by_household(study, end, onset, index) for end in (np.fmin, np.fmax))
+    joined = _by_household(study, np.fmax, study.numbers("start"), ~index)
+    left = _by_household(study, np.fmin, study.numbers("end"), ~index)
+    if (homes := last - first > _APART).any():
+        sign = f"index cases over {_APART} days apart"
+    elif _is_common(homes := joined - left > _APART):
+        sign = "members who were never followed at the same time"
+    elif stratum:
+        sign, homes = f"members with more than one {stratum[0]!r}", stratum[1]
+    else:
+        return ""
+    name = stratum[0] if stratum else "site"
+    own = study.readings["household"].header if "household" in study.readings else "household"
+    return (
+        f"{homes.sum():,} of the households ({listed(study.household_labels[homes], 5)}) have "
+        f"{sign}. If households are numbered afresh in each site or wave, different ones have been "
+        "merged, and every estimate is wrong. Name each by both columns, as with "
+        f"read_study(path, columns={{'household': [{name!r}, {own!r}]}})."
+    )
+
+
+def _strata(study: LineList) -> Iterator[tuple[str, np.ndarray]]:
+    """Each column that cuts some households into what look like whole ones, and which it cuts.
+
+    Those have an index case each. Or else the column is named like a site, and they are runs of
+    several rows.
+    """
+    index, household = study.index_case, study.household
+    several_indexes = _is_common(np.bincount(household, index) > 1)
+    for name, column in study.table.items():
+        named = bool(_STRATA.intersection(words_of(name)))
+        if name in STANDARD or not (named or several_indexes):
+            continue
+        level = column.factorize()[0]
+        part = pd.factorize(household * (level.max() + 2) + level)[0]
+        home = household[np.unique(part, return_index=True)[1]]
+        cut = np.bincount(home) > 1
+        if not _is_common(cut):
+            continue
+        runs = np.count_nonzero(np.diff(part[study.members.order])) + 1
+        in_runs = runs - len(home) <= _SOME * cut.sum()
+        whole = named and in_runs and np.mean(np.bincount(part)[cut[home]] > 1) > 2 / 3
+        if whole or np.mean(np.bincount(part, index)[cut[home]] == 1) > _MOST:
+            yield name, cut
+
+
+def _is_common(homes: np.ndarray) -> bool:
+    return bool(homes.sum() >= max(_FEWEST, _SOME * len(homes)))
+
+
+def _last_possible_onset(study: LineList) -> np.ndarray:
+    return np.where(study.undated, study.numbers("onset_latest"), study.numbers("onset"))
+
+
+def _by_household(study: LineList, end: np.ufunc, days: np.ndarray, who: np.ndarray) -> np.ndarray:
+    """The first or last of these people's days in each household, or NaN."""
+    found = np.full(study.n_households, np.nan)
+    end.at(found, study.household[who], days[who])
+    return found
