@@ -1,15 +1,19 @@
-"""Every call that 1.0.0 took is still taken, and means the same by position."""
+"""Every call that a release took is still taken, and means the same by position."""
 
 import inspect
 import json
 import pkgutil
 
 import pytest
+from scipy import stats
 from support import REFERENCE, study_of
 
 import hhtrans as ht
 
-RELEASED = json.loads((REFERENCE / "interface-1.0.0.json").read_text("utf-8"))
+RELEASED = {
+    version: json.loads((REFERENCE / f"interface-{version}.json").read_text("utf-8"))
+    for version in ("1.0.0", "1.1.0")
+}
 
 
 def breaks(function, promised):
@@ -26,11 +30,11 @@ def breaks(function, promised):
     return [fault for fault, found in faults.items() if found]
 
 
-@pytest.mark.parametrize("name", RELEASED)
-def test_a_released_name_takes_its_released_arguments(name):
-    thing = pkgutil.resolve_name(name)
-    if RELEASED[name] is not None:
-        assert not breaks(thing, RELEASED[name])
+@pytest.mark.parametrize(("version", "name"), [(v, x) for v in RELEASED for x in RELEASED[v]])
+def test_a_released_name_takes_its_released_arguments(version, name):
+    thing, promised = pkgutil.resolve_name(name), RELEASED[version][name]
+    if promised is not None:
+        assert not breaks(thing, promised)
 
 
 @pytest.mark.parametrize(
@@ -58,5 +62,5 @@ def test_released_attributes_can_still_be_read_and_set():
     assert model.simulate({"cpi": 0.1}, 1).vaccination_lag == 7
     model.fixed = {"cpi": 0.2}
     assert model.parameter_names == ["sap"]
-    model.priors = {"sap": ht.Hazard(ht.datasets.cohort(5, seed=1)).priors["household"]}
-    assert "Log-normal" in repr(model)
+    model.priors = {"sap": stats.beta(2, 8)}
+    assert "Beta(2, 8)" in repr(model)

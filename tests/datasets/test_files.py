@@ -9,6 +9,7 @@ import types
 
 import pooch
 import pytest
+import requests
 
 import hhtrans as ht
 from hhtrans.datasets import files
@@ -89,4 +90,13 @@ def test_a_brief_fault_is_retried(served, monkeypatch):
 def test_a_cache_that_cannot_be_written(served, monkeypatch):
     monkeypatch.setattr(pooch, "os_cache", lambda _: served / "data.csv" / "cache")
     with pytest.raises(ht.StudyError, match=r"cannot be written.*HHTRANS_DATA"):
+        ht.datasets.fetch(NAME)
+
+
+def test_a_bad_proxy_is_not_taken_for_a_bad_file(served, monkeypatch):
+    def refuse(*_, **__):
+        raise requests.exceptions.InvalidProxyURL
+
+    monkeypatch.setattr(requests, "get", refuse)
+    with pytest.raises(ht.StudyError, match=r"download failed \(InvalidProxyURL\)"):
         ht.datasets.fetch(NAME)

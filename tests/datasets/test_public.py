@@ -33,7 +33,8 @@ def test_the_pilots_influenza_a_is_either_subtype():
 @needs("hong-kong-trial")
 def test_the_trial_of_masks_has_the_papers_counts():
     study = ht.datasets.hong_kong_trial()
-    arms = study.describe("arm").loc["arm", ["cases", "at_risk"]]
+    with pytest.warns(ht.StudyWarning, match="^1 of the contacts"):
+        arms = study.describe("arm").loc["arm", ["cases", "at_risk"]]
     assert (study.n_households, arms.to_numpy().tolist()) == (
         259,
         [[28, 279], [14, 257], [18, 258]],

@@ -1,11 +1,13 @@
 import pickle
+import re
 
 import arviz as az
 import literal
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
-from support import REFERENCE, quietly, random_serology
+from support import REFERENCE, ROOT, quietly, random_serology
 
 import hhtrans as ht
 
@@ -67,9 +69,9 @@ def test_each_term_belongs_to_its_household():
 
 def test_household_terms_wait_until_they_are_read(monkeypatch):
     fit, calls = ht.FinalSize(ht.datasets.klick_2011()).sample(1), []
-    compute = fit.model.internal.statistics
+    compute = fit.internal_model.statistics
     monkeypatch.setattr(
-        fit.model.internal, "statistics", lambda cell: calls.append(1) or compute(cell)
+        fit.internal_model, "statistics", lambda cell: calls.append(1) or compute(cell)
     )
     az.summary(fit.trace)
     assert not calls
@@ -88,6 +90,33 @@ def test_traces_can_be_copied_and_compared(fit):
         assert copy.equals(trace)
         copy["log_likelihood"]["outcomes"].values[:] = 0
         assert trace["log_likelihood"]["outcomes"].sum() < 0
+
+
+def test_the_guides_lines_save_a_fit_twice(tmp_path, monkeypatch):
+    page = (ROOT / "book" / "guide" / "your-own-data.md").read_text("utf-8")
+    lines, model = (
+        re.findall(r"```python\n(.*?)```", page, re.S)[-1],
+        ht.FinalSize(ht.datasets.klick_2011()),
+    )
+    monkeypatch.chdir(tmp_path)
+    for seed in (1, 2):
+        names = {"fit": model.sample(seed), "report": pd.DataFrame()}
+        exec(lines, names)
+        assert np.array_equal(names["saved"].posterior["cpi"], names["fit"].trace.posterior["cpi"])
+
+
+def test_derive_takes_statements_and_bare_arrays():
+    model = ht.FinalSize(ht.datasets.klick_2011())
+    fit = model.sample(1)
+    table = fit.derive(lambda p: {"higher": p["cpi"] > p["sap"], "cpi": p["cpi"]})
+    assert table.at["higher", "estimate"] == fit.draws().eval("cpi > sap").mean()
+    assert table.loc["higher", ["lower", "upper"]].isna().all()
+    assert list(fit.derive(lambda p: p["cpi"]).loc["value"]) == list(table.loc["cpi"])
+    with pytest.raises(ht.StudyError, match="A maximum has no probability"):
+        model.maximize().derive(lambda p: p["cpi"] > 0.1)
+    for function in (lambda p: {"mean": p["cpi"].mean()}, lambda p: None, lambda p: {}):
+        with pytest.raises(ht.StudyError, match="must return a dict of arrays"):
+            fit.derive(function)
 
 
 def test_a_trace_survives_netcdf(tmp_path):

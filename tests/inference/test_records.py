@@ -1,14 +1,27 @@
 """Records reach compiled code intact, and compiled code never goes stale."""
 
+import errno
 import pickle
+import sys
+import types
 from typing import NamedTuple
 
 import numpy as np
 import pytest
+from numba.core import caching
+from scipy import stats
 from support import python
 
+from hhtrans.inference import compiling
+from hhtrans.inference.chain import Normal, Tuning
 from hhtrans.inference.likelihood import Kernel, Likelihood
+from hhtrans.inference.newton import climb
 from hhtrans.inference.records import Ints, IntTable, Reals, RealTable, pack, unpack
+from hhtrans.inference.running import Run
+from hhtrans.inference.sampler import Chains
+from hhtrans.inference.skew import Skew
+from hhtrans.inference.space import Space
+from hhtrans.models.priors import probability
 
 
 class Inner(NamedTuple):
@@ -102,9 +115,10 @@ def test_a_likelihood_survives_pickling():
 
 SHARED = """
 from typing import NamedTuple
+import numba, numpy as np
 from hhtrans.inference.compiling import step
 
-OFFSET = 100.0
+OFFSET, SINGLE, TABLE, INNER = 100.0, np.float32(0.25), np.array([0.5]), 0.125
 
 class Pair(NamedTuple):
     first: float
@@ -113,14 +127,19 @@ class Pair(NamedTuple):
 @step
 def scaled(x):
     return 2 * x
+
+@numba.njit
+def plain():
+    return 1 * INNER
 """
 USER = """
 from hhtrans.inference.likelihood import Kernel
-from shared import OFFSET, Pair, scaled
+import shared
+from shared import OFFSET, SINGLE, Pair, plain, scaled
 
 @Kernel
 def kernel(theta, data: Pair, out):
-    out[0] += OFFSET + scaled(data.first)
+    out[0] += OFFSET + scaled(data.first) + SINGLE + shared.TABLE[0] + plain()
 """
 RUN = """
 from hhtrans.inference.likelihood import Likelihood
@@ -131,19 +150,62 @@ print(Likelihood(kernel, Pair(first=1.0, second=5.0))([0.0]))
 
 @pytest.mark.slow
 def test_a_change_in_another_file_reaches_a_cached_kernel(tmp_path):
-    """To a function, to a number, and to the order of a record's fields."""
+    """To a step, a number, the order of a record's fields, and a plain numba function."""
     (tmp_path / "user.py").write_text(USER)
     swap = "first: float\n    second: float", "second: float\n    first: float"
     source = SHARED
     for edit, expected in [
-        (("", ""), 102),
-        (("2 * x", "30 * x"), 130),
-        (("100.0", "2000.0"), 2030),
-        (swap, 2030),
+        (("", ""), 102.875),
+        (("2 * x", "30 * x"), 130.875),
+        (("100.0", "2000.0"), 2030.875),
+        (swap, 2030.875),
+        (("1 * INNER", "-6 * INNER"), 2030),
     ]:
         source = source.replace(*edit)
         (tmp_path / "shared.py").write_text(source)
         assert float(python(RUN, tmp_path, PYTHONDONTWRITEBYTECODE="1")) == expected
+
+
+@pytest.mark.parametrize("edit", [("0.25", "0.75"), ("[0.5]", "[1.5]"), ("0.125", "0.375")])
+def test_the_caches_key_follows_numpy_numbers_arrays_and_what_helpers_use(edit, monkeypatch):
+    def key(source):
+        shared, names = types.ModuleType("shared"), {"__name__": "user"}
+        exec(source, vars(shared))
+        monkeypatch.setitem(sys.modules, "shared", shared)
+        exec(USER, names)
+        return compiling._fingerprint(names["kernel"].function)  # noqa: SLF001
+
+    assert key(SHARED) == key(SHARED) != key(SHARED.replace(*edit))
+
+
+def test_a_full_cache_is_told_of_and_done_without(monkeypatch, caplog):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    def twice(x):
+        return 2 * x
+
+    monkeypatch.setattr(caching.IndexDataCacheFile, "save", full)
+    assert compiling.jit(twice)(4) == 8
+    assert "could not save its compiled code in the cache (No space left" in caplog.text
+
+
+def test_an_error_in_a_kernel_reaches_the_user():
+    def failing(theta, data: Inner, out):
+        if theta[0] > 0.6:
+            raise ValueError("too large")
+        out[0] += 50 * np.log(theta[0])
+
+    likelihood = Likelihood(Kernel(failing), Inner([], []))
+    space = Space.of([probability("p", 0.5)], {}, {"p": stats.uniform()})
+    assert likelihood([0.5]) < 0
+    for use in (lambda: likelihood([0.7]), lambda: climb(likelihood, space, space.start)):
+        with pytest.raises(ValueError, match="too large"):
+            use()
+    normal = Normal.of(np.zeros(1), np.eye(1) / 10_000)
+    chains = Chains(likelihood, space, Run(1, 100, 2), None, normal)
+    with pytest.raises(ValueError, match="too large"):
+        chains.window(Tuning(Normal.of(np.zeros(1), np.eye(1)), Skew.none(1)), 100)
 
 
 def test_a_users_kernel_can_count_from_the_end_of_an_array():

@@ -53,9 +53,19 @@ def test_a_mistyped_reference_level():
         {"household_by": "household"},
     ],
 )
-def test_too_many_levels(options):
-    with pytest.raises(ht.StudyError, match="101 levels; the limit is 100"):
-        ht.Digraph(ht.read_study(FAULTS / "levels-101.csv"), **options)
+def test_very_many_levels_run_with_a_warning(options):
+    study = ht.read_study(FAULTS / "levels-101.csv")
+    with pytest.warns(ht.StudyWarning, match="101 levels.*many minutes"):
+        model = ht.Digraph(study, **options)
+    assert len(model.parameter_names) == 102
+    assert np.isfinite(model.log_likelihood(dict.fromkeys(model.parameter_names, 0.01)))
+
+
+def test_a_column_of_labels_is_not_made_into_terms_unasked():
+    people = ht.read_study(FAULTS / "levels-101.csv").people
+    study = ht.read_study(people.assign(street="no. " + people["household"].astype(str)))
+    with pytest.raises(ht.StudyError, match=r"101 levels; the limit is 100.*write C\(street\)"):
+        ht.Digraph(study, "street")
 
 
 @pytest.mark.parametrize(

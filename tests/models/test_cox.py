@@ -73,7 +73,9 @@ def test_no_vaccinated_case_gives_a_one_sided_interval():
         end=30,
         vaccinated=np.arange(60) >= 30,
     )
-    with pytest.warns(ht.StudyWarning, match="no cases with vaccinated = 1|on the boundary"):
+    with pytest.warns(
+        ht.StudyWarning, match="no cases with vaccinated = 1|on the boundary|clustering"
+    ):
         estimate, lower, upper = ht.cox(study, "vaccinated").effectiveness().iloc[0]
     assert (estimate, upper) == (1, 1)
     assert 0.5 < lower < 0.9

@@ -194,3 +194,46 @@ def test_simulated_dic_is_near_the_exact_one(gappy):
 def test_a_household_has_one_size_class():
     with pytest.raises(ht.StudyError, match="same for the whole household"):
         ht.Digraph(ht.read_study(HOME), household_by="adult")
+
+
+def test_a_covariate_of_cases_alone():
+    people = pd.DataFrame(
+        {
+            "household": [1, 1, 1, 2, 2, 2, 3, 3],
+            "index_case": [1, 0, 0, 1, 0, 0, 0, 0],
+            "infected": [1, 1, 1, 1, None, 0, 1, 0],
+            "silent": [0, 1, 0, 0, None, None, 0, None],
+        }
+    )
+    values = {"community": 0.2, "household": 0.7, "infectivity[silent]": -1.5}
+    model = ht.Digraph(ht.read_study(people), infectivity="silent")
+    either = [literal.digraph(people.fillna({"silent": x}), values) for x in (0, 1)]
+    assert model.log_likelihood(values) == pytest.approx(np.log(np.exp(either) @ [2 / 3, 1 / 3]))
+    assert 0 < model.household_share(values) < 1
+
+    model = model.with_study(
+        copies(people[:3].assign(infected=[1, 1, 0], silent=[0, 1, None]), 4000)
+    )
+    simulated = model.simulate(values, 1).people
+    assert (simulated["silent"].notna() == (simulated["infected"] == 1)).all()
+    contacts = people[:3].assign(silent=[0, 1, 1])
+
+    def chance(outcome):
+        return np.exp(literal.digraph(contacts.assign(infected=outcome), values))
+
+    assert_follows(map(tuple, simulated["infected"].to_numpy().reshape(-1, 3)), chance)
+
+
+def test_a_covariate_of_cases_alone_is_recovered():
+    people = ht.datasets.cohort(1500, 4, seed=1).people
+    people["infected"] = people.index % 2
+    people["silent"] = np.where(people["infected"], people.index % 4 == 1, np.nan)
+    model = ht.Digraph(
+        ht.read_study(people.drop(columns="onset", errors="ignore")), infectivity="silent"
+    )
+    truth = {"community": 0.1, "household": 0.4, "infectivity[silent]": -1}
+    fit = model.with_study(model.simulate(truth, 1)).maximize()
+    table = fit.summary()
+    assert (abs(table["estimate"] - pd.Series(truth)) < 4 * table["se"]).all()
+    rates = fit.secondary_attack_rate("from_silent")["estimate"]
+    assert rates[0] == pytest.approx(1 - np.exp(-fit.estimates["household"]))

@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
-from support import HAZARD, quietly, random_cohort
+from support import FAULTS, HAZARD, quietly, random_cohort
 
 import hhtrans as ht
 
@@ -116,3 +116,64 @@ def test_what_cannot_be_replayed_is_warned_of(people):
     fit.model.with_study(other).final_sizes(fit, 5)
     with pytest.warns(ht.StudyWarning, match="each fitted their own transforms"):
         ht.Digraph(other, "center(age)").final_sizes(fit, 5)
+
+
+@pytest.fixture(scope="module")
+def plain():
+    return ht.read_study(FAULTS / "study.csv").people.rename(columns={"site": "a^2"})
+
+
+@pytest.mark.parametrize("role", ["susceptibility", "pairs"])
+@pytest.mark.parametrize(
+    ("formula", "meant"),
+    [
+        ("I(age^2 / 100)", lambda x: x["age"] ** 2 / 100),
+        ("{(age / 10)^(1/2)}", lambda x: (x["age"] / 10) ** 0.5),
+        ("I(2^child)", lambda x: 2 ** x["child"]),
+        ("I(`a^2` == 'east')", lambda x: x["a^2"] == "east"),
+        ("I((age < 5) + (age < 18))", lambda x: 1 * (x["age"] < 5) + (x["age"] < 18)),
+        (
+            "I((`a^2` == 'east') - age.isin([1, 2]))",
+            lambda x: 1 * (x["a^2"] == "east") - x["age"].isin([1, 2]),
+        ),
+        ("I(-(age < 5) + 0)", lambda x: -1 * (x["age"] < 5)),
+        ("I(~child * age)", lambda x: (1 - x["child"]) * x["age"]),
+        ("I((age < 5) ^ (18 > age))", lambda x: x["age"].between(5, 17)),
+    ],
+)
+def test_arithmetic_means_what_it_does_in_r(plain, formula, meant, role):
+    study = ht.read_study(plain.assign(meant=meant(plain)))
+    models = (ht.Digraph(study, **{role: x}) for x in (formula, "meant"))
+    ours, by_hand = (x.log_likelihood(dict.fromkeys(x.parameter_names, 0.03)) for x in models)
+    assert ours == pytest.approx(by_hand, abs=1e-9)
+
+
+def test_a_sum_of_conditions_keeps_its_name_and_has_the_right_ratio(plain):
+    fit = ht.Hazard(ht.read_study(plain), None, "I((age < 5) + (age < 18))").maximize()
+    ratio = fit.ratios().at["susceptibility[I((age < 5) + (age < 18))]", "estimate"]
+    assert ratio == pytest.approx(1.43, abs=0.005)
+
+
+@pytest.mark.parametrize(
+    "make", [ht.Digraph, ht.cox, lambda study, formula: ht.Hazard(study, infectivity=formula)]
+)
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("age + age^2", r"\^2 adds nothing.*I\(age\*\*2\)"),
+        ("age + age**2", r"\*\*2 adds nothing"),
+        ("(age + child)^2 + log(age + 1)^3", r"\^3 adds nothing"),
+        ("age + age:age", "not its square"),
+        ("(age - 40)", "40 is outside I"),
+        ("I(child ^ vaccinated)", "exclusive or"),
+        ("I(child | age > 60)", "in brackets"),
+    ],
+)
+def test_a_spelling_that_means_something_else_is_told(plain, make, formula, message):
+    with pytest.warns(ht.StudyWarning, match=message):
+        make(ht.read_study(plain), formula)
+
+
+def test_sound_spellings_are_not_warned_of(plain):
+    formula = "(age + sex)^2 + child:vaccinated + I((child & vaccinated) == 1):age - 1"
+    assert len(ht.Digraph(ht.read_study(plain), formula).parameter_names) == 7

@@ -34,6 +34,32 @@ def test_terms_have_zellners_prior_and_rates_are_at_the_means(study):
         assert stats.kstest(at_means, stats.norm(np.log(median), sd).cdf).pvalue > 0.001
 
 
+@pytest.mark.parametrize("count", [2, 20, 100, 190])
+def test_a_rare_indicators_prior_is_narrower_than_zellners(count):
+    people = ht.datasets.cohort(50, 4, seed=1).people.assign(x=np.arange(200) < count)
+    variance, skewness = np.var(people["x"]), stats.skew(1.0 * people["x"])
+    sd = ht.Digraph(ht.read_study(people), "x").priors["susceptibility[x]"].std()
+    assert sd == pytest.approx(1.5 / np.sqrt(variance * (1 + skewness**2)))
+    assert 1.5 < sd < 3.0001
+
+
+def test_the_prior_of_a_contrast_does_not_depend_on_the_reference(study):
+    site = np.select([study.people.index < 4, study.people.index < 20], ["a", "b"], "c")
+    study = ht.read_study(study.people.assign(site=site))
+    sds = [
+        ht.Digraph(study, f"x + C(site, contr.treatment('{reference}'))").priors[name].std()
+        for reference, name in [("a", "susceptibility[site=c]"), ("c", "susceptibility[site=a]")]
+    ]
+    assert sds[0] == pytest.approx(sds[1])
+
+
+def test_a_terms_two_sources_are_correlated_and_as_wide_as_a_shared_term(study):
+    draws = from_prior(ht.Digraph(study, by_source="adult")).iloc[:, 2:]
+    shared = ht.Digraph(study, "adult").priors["susceptibility[adult]"].std()
+    assert draws.corr().iat[0, 1] == pytest.approx(0.5, abs=0.02)
+    assert list(draws.std()) == pytest.approx([shared] * 2, rel=0.02)
+
+
 def test_a_recruited_household_has_less_time_in_the_community():
     designs = (ht.datasets.cohort(10, index_cases=x, seed=1) for x in (False, True))
     medians = [ht.Digraph(design).priors["community"].median() for design in designs]

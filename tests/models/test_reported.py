@@ -7,9 +7,10 @@ import literal
 import numpy as np
 import pandas as pd
 import pytest
-from support import CONTACT, HAZARD, quietly, random_cohort, random_serology, study_of
+from support import CONTACT, FAULTS, HAZARD, quietly, random_cohort, random_serology, study_of
 
 import hhtrans as ht
+from hhtrans.study import limits
 
 MIXING = {"pairs": "from_adult + adult:from_adult", "dilution": True}
 
@@ -227,3 +228,83 @@ def test_few_households_cannot_be_trusted_to_show_their_scatter():
         ht.FinalSize(ht.read_study(people)).maximize(clustered=True)
     with pytest.raises(ht.StudyError, match="more households with a case"):
         ht.FinalSize(ht.read_study(people[12:])).maximize(clustered=True)
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ({"by_source": "vaccinated", "infectivity": "age"}, {}),
+        ({"susceptibility": "sex + sex:vaccinated", "pairs": "child:from_child"}, {}),
+        ({"pairs": "from_child", "dilution": True}, {}),
+        (
+            {"susceptibility": "child * vaccinated"},
+            {"susceptibility[child:vaccinated]": "a ratio of ratios"},
+        ),
+        (
+            {"susceptibility": "child", "infectivity": "child", "pairs": "child:from_child"},
+            {"pairs[child:from_child]": "a ratio of ratios"},
+        ),
+        (
+            {"pairs": "child:from_child", "dilution": True},
+            {"pairs[child:from_child]": "a mixing weight"},
+        ),
+        (
+            {"susceptibility": "age + I(age**2)"},
+            dict.fromkeys(
+                ["susceptibility[age]", "susceptibility[I(age ** 2)]"], "part of a curve"
+            ),
+        ),
+    ],
+)
+def test_a_ratio_that_is_no_hazard_ratio_has_a_note(options, expected):
+    with quietly():
+        fit = ht.Hazard(ht.read_study(FAULTS / "study.csv"), **options).maximize()
+    table = fit.ratios().round(2)
+    assert list(table) == ["estimate", "lower", "upper"]
+    assert list(table.attrs.get("notes", [])) == list(expected)
+    for name, what in expected.items():
+        assert f"{name} is {what}" in repr(table)
+        assert f"{name} is {what}" in table._repr_html_()
+        assert f"{name} is" not in repr(table.drop(name))
+
+
+@pytest.mark.parametrize("make", [ht.Hazard, ht.Digraph])
+def test_a_ratio_with_a_hazard_ratios_name_is_warned_of(make):
+    study, name = ht.read_study(FAULTS / "study.csv"), "community_susceptibility[vaccinated]"
+    options = [
+        {"pairs": "child", "dilution": True},
+        {"susceptibility": "vaccinated", "community_by": "vaccinated"},
+        {"by_source": "vaccinated"},
+    ]
+    with quietly():
+        diluted, twice, by_source = (make(study, **x).maximize() for x in options)
+    with pytest.warns(ht.StudyWarning, match=r"pairs\[child\] is a mixing weight"):
+        diluted.ratios()
+    with pytest.warns(ht.StudyWarning, match="is a ratio of ratios.*use by_source"):
+        ratios = twice.ratios()["estimate"]
+    assert ratios.prod() == pytest.approx(by_source.ratios().at[name, "estimate"], rel=1e-3)
+
+
+@pytest.mark.parametrize("same_day", [False, True])
+@pytest.mark.parametrize("kinds", [2, 4000])
+def test_the_realised_serial_interval_is_that_of_simulated_pairs(kinds, same_day):
+    people = ht.datasets.cohort(8000, 2, days=40, index_cases=True, seed=1).people
+    people = people.assign(x=people["household"] % kinds / kinds, start=0 if same_day else 1)
+    people.loc[people["index_case"] == 1, "start"] = 1
+    model = ht.Hazard(ht.read_study(people), None, "x", same_day=same_day, window=30)
+    truth = {"community": 0, "household": 1, "shape": 2, "scale": 9, "susceptibility[x]": 2}
+    lags = model.simulate(truth, 1).people.query("index_case == 0")["onset"].dropna()
+    means = model.mean_serial_interval(truth)["estimate"]
+    assert (
+        abs(means["realised"] - lags.mean())
+        < 4 * lags.sem()
+        < (means["modelled"] - lags.mean()) / 5
+    )
+
+
+def test_too_many_pairs_name_their_limit_and_very_many_their_memory():
+    study = study_of(household=np.arange(31_000) // 1000, infected=np.arange(31_000) % 2000 < 2)
+    with quietly(), pytest.raises(ht.StudyError, match=r"every pair.*the limit is 30,000,000"):
+        ht.Digraph(study).maximize().secondary_attack_rate()
+    with pytest.warns(ht.StudyWarning, match="29,000,000 pairs of housemates.*10 GB"):
+        limits.check_pairs(29e6)

@@ -31,7 +31,7 @@ def test_groups_unknowns_and_index_cases():
         ({"households": 1.5}, "whole number"),
         ({"households": None}, "whole number"),
         ({"households": 10**9}, "give 1 to"),
-        ({"households": 20_000_000 // 3}, "10,000,000, the limit"),
+        ({"households": 20_000_000 // 3 + 1}, "20,000,000, the limit"),
         ({"index_cases": 2}, "must include the index cases"),
         ({"size[child]": 1}, r"infected\[child\]"),
     ],
@@ -42,7 +42,7 @@ def test_refusals(change, message):
 
 
 @pytest.mark.parametrize("model", [ht.FinalSize, ht.Digraph])
-def test_a_table_at_the_limit_would_fit_in_4_gb(model):
+def test_a_person_takes_less_memory_than_the_warning_says(model):
     def peak(households):
         counts = pd.DataFrame({"size": 4, "infected": [0, 1, 3], "households": households})
         tracemalloc.start()
@@ -52,4 +52,12 @@ def test_a_table_at_the_limit_would_fit_in_4_gb(model):
         return most
 
     peak(10)  # loads what is loaded once
-    assert peak(10_000) / 120_000 * limits.COUNTED_PEOPLE < 2.5e9
+    assert (
+        peak(10_000) / 120_000 < limits.BYTES_A_PERSON * 0.625
+    )  # the rest is for what is untraced
+
+
+def test_a_table_of_over_ten_million_is_read_with_a_warning():
+    counts = pd.DataFrame({"size": [1000], "infected": [0], "households": [10_001]})
+    with pytest.warns(ht.StudyWarning, match="10,001,000 people.*4 GB"):
+        assert len(ht.read_counts(counts)) == 10_001_000

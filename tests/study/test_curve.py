@@ -164,3 +164,15 @@ def test_the_layout_of_flunet(read):
     assert read(text, columns=value, week="mmwr", where=where).index[0].day == 21
     with pytest.raises(ht.StudyError, match="the weeks are in the column 'ISO_WEEK'"):
         read(text, columns=iso, week="mmwr", where=where)
+
+
+def test_a_curve_of_winters_alone(read):
+    path = FAULTS / "winters-only-curve.csv"
+    assert ht.read_curve(path, week="mmwr").count() == 7 * len(pd.read_csv(path))
+    for years in ([2017, 2018], [2008, 2018]):
+        curve = ht.read_curve(path, week="mmwr", where={"year": years}).dropna()
+        assert len(curve) == 7 * pd.read_csv(path)["year"].isin(years).sum()
+    with pytest.raises(ht.StudyError, match="No row has 1999"):
+        ht.read_curve(path, week="mmwr", where={"year": [2017, 1999]})
+    with pytest.warns(ht.StudyWarning, match="mistyped"):
+        read(path.read_text().replace("2005,44", "2005,3"), week="mmwr")

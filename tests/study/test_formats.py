@@ -320,3 +320,167 @@ def test_a_chart_sheet(tmp_path):
     assert len(ht.read_study(tmp_path / "s.xlsx")) == 3
     with pytest.raises(ht.StudyError, match="'chart' is a chart"):
         ht.read_study(tmp_path / "s.xlsx", sheet="chart")
+
+
+@pytest.mark.parametrize("suffix", [".xlsx", ".xls"])
+def test_merged_cells_give_their_value_to_each_row(tmp_path, suffix):
+    rows = [
+        ["Study A"],
+        ["household", "infected", "start", "end"],
+        [],
+        [1, 1, 3, 9],
+        [None, 0],
+        [2, 0, 4],
+    ]
+    spans = [(0, 0, 0, 3), (1, 2, 0, 0), (3, 4, 0, 0), (3, 4, 2, 2), (3, 4, 3, 3), (5, 5, 2, 3)]
+    path = tmp_path / f"s{suffix}"
+    if suffix == ".xls":
+        book = xlwt.Workbook()
+        page = book.add_sheet("a", cell_overwrite_ok=True)
+        for span in spans:
+            page.merge(*span)
+        for i, row in enumerate(rows):
+            for j, cell in enumerate(row):
+                page.write(i, j, cell)
+    else:
+        book = openpyxl.load_workbook(workbook(path, {"a": rows}))
+        for top, bottom, left, right in spans:
+            book["a"].merge_cells(None, top + 1, left + 1, bottom + 1, right + 1)
+    book.save(path)
+    assert ht.read_study(path).people.to_numpy().tolist() == [
+        [1, 1, 3, 9],
+        [1, 0, 3, 9],
+        [2, 0, 4, 4],
+    ]
+
+
+def test_a_merged_dose_and_a_row_of_merged_cells_alone(tmp_path):
+    assert ht.read_study(FAULTS / "merged-cells.xlsx").people["vaccinated_on"].count() == 3
+    book = openpyxl.load_workbook(
+        workbook(tmp_path / "s.xlsx", {"a": [["household", "infected"], [1, 0], [], [2, 1]]})
+    )
+    book["a"].merge_cells("A2:A3")
+    book.save(tmp_path / "s.xlsx")
+    with pytest.warns(ht.StudyWarning, match="Rows 3 hold only cells that are merged"):
+        assert len(ht.read_study(tmp_path / "s.xlsx")) == 3
+
+
+@pytest.mark.parametrize("form", ["float32", "Float32", "widened", "polars", "parquet", "sav"])
+def test_single_precision_reads_as_it_was_typed(tmp_path, form):
+    typed = [37.8, 37.8, 38.1, 36.6, 37.8, 37.0]
+    source = pd.DataFrame({"household": 1, "infected": 0, "temperature": np.float32(typed)})
+    if form == "parquet":
+        pytest.importorskip("pyarrow")
+        source = FAULTS / "single-precision.parquet"
+    elif form == "polars":
+        source = pytest.importorskip("polars").DataFrame(
+            {k: x.to_numpy() for k, x in source.items()}
+        )
+    elif form == "sav":
+        pyreadstat.write_sav(source.astype(float), source := tmp_path / "s.sav")
+    else:
+        source = source.astype({"temperature": float if form == "widened" else form})
+    assert ht.read_study(source).people["temperature"].tolist() == typed
+    assert ht.read_study(source, missing=[37.8]).people["temperature"].count() == 3
+
+
+def test_double_precision_stays_as_it_is():
+    values = [float(np.float32(37.8)), 0.1 + 0.2]
+    frame = pd.DataFrame({"household": 1, "infected": 0, "x": values})
+    assert ht.read_study(frame).people["x"].tolist() == values
+
+
+def test_a_short_sas_number(tmp_path):
+    """The last variable is cut from 8 bytes to 4, in its description and in the one record."""
+    path = tmp_path / "s.xpt"
+    frame = pd.DataFrame({"hh": [1.0], "infected": [0.0], "temp": [37.8]})
+    pyreadstat.write_xport(frame, path, file_format_version=5)
+    content = bytearray(path.read_bytes())
+    content[content.index(b"temp") - 3], content[-60:-56] = 4, b"    "
+    path.write_bytes(content)
+    assert pyreadstat.read_xport(path)[0]["temp"].item() < 37.8
+    assert ht.read_study(path, {"household": "hh"}).people["temp"].item() == 37.8
+
+
+@pytest.mark.parametrize("suffix", ["dta", "xpt", "sav"])
+def test_an_old_code_page_is_a_guess_in_every_format(tmp_path, suffix):
+    path, frame = (
+        tmp_path / f"s.{suffix}",
+        pd.DataFrame({"household": [1], "infected": 0, "site": "Z" * 15}),
+    )
+    write = {
+        "dta": pyreadstat.write_dta,
+        "xpt": pyreadstat.write_xport,
+        "sav": pyreadstat.write_sav,
+    }
+    write[suffix](frame, path, **{"version": 13} if suffix == "dta" else {})
+    content = path.read_bytes().replace(b"Z" * 15, town.encode("cp1251"))
+    path.write_bytes(content.replace((65001).to_bytes(4, "little"), b"\2\0\0\0"))
+    with pytest.warns(ht.StudyWarning, match="was read as cp1251, which gives 'Москва'"):
+        assert ht.read_study(path).people["site"].item() == "Москва"
+    for name in ("cp1251", "windows_1251", "latin-1", "mac_cyrillic"):
+        expected = "Москва".encode("cp1251").decode(name)
+        assert ht.read_study(path, encoding=name).people["site"].item() == expected
+    with pytest.raises(ht.StudyError, match="cannot be read as utf-8"):
+        ht.read_study(path, encoding="utf-8")
+
+
+def test_an_old_stata_file_in_cyrillic():
+    with pytest.warns(ht.StudyWarning, match="read as cp1251"):
+        assert set(ht.read_study(FAULTS / "old-stata-cyrillic.dta").people["site"]) == {
+            "Москва",
+            "Омск",
+        }
+
+
+@pytest.mark.parametrize("form", ["JULIAN7.", "MINGUO10.", "NENGO10.", "DEUDFDD10.", "EURDFDT20."])
+def test_more_of_sas_dates(tmp_path, form):
+    stored = (dt.date(2025, 1, 20) - dt.date(1960, 1, 1)).days * (86_400 if "DT" in form else 1)
+    frame = pd.DataFrame({"household": [1], "infected": 1, "onset": float(stored)})
+    pyreadstat.write_xport(frame, tmp_path / "s.xpt", variable_format={"onset": form})
+    assert ht.read_study(tmp_path / "s.xpt").people["onset"].item() == pd.Timestamp("2025-01-20")
+
+
+@pytest.mark.parametrize("version", [5, 8])
+def test_a_transport_file_with_two_tables(tmp_path, version):
+    path, parts = tmp_path / "s.xpt", []
+    for name, count in [("FIRST", 2), ("SECOND", 3)]:
+        frame = pd.DataFrame({"hh": np.arange(1.0, count + 1), "infected": 1.0})
+        pyreadstat.write_xport(frame, path, table_name=name, file_format_version=version)
+        parts.append(path.read_bytes())
+    path.write_bytes(parts[0] + parts[1][240:])
+    with pytest.raises(ht.StudyError, match=r"several tables: FIRST, SECOND\. Choose with sheet="):
+        ht.read_study(path)
+    assert [
+        len(ht.read_study(path, {"household": "hh"}, sheet=x)) for x in ("FIRST", "SECOND")
+    ] == [2, 3]
+
+
+@pytest.mark.parametrize("form", [",", ";", "\t", " ", "xlsx", "xls"])
+def test_a_file_with_no_header(tmp_path, form):
+    rows = [["H1", "yes", 4], ["H1", "no", 30], ["H2", "yes", 7]]
+    path = tmp_path / f"s.{form if form.isalpha() else 'txt'}"
+    if form.isalpha():
+        workbook(path, {"a": rows})
+    else:
+        path.write_text("\n".join(form.join(map(str, row)) for row in rows))
+    with pytest.raises(ht.StudyError, match=r"seems to have no header.*names="):
+        ht.read_study(path)
+    for source in (path, pd.DataFrame(rows)):
+        study = ht.read_study(source, {"household": "hh"}, names=["hh", "infected", "age"])
+        assert study.people.to_numpy().tolist() == [["H1", 1, 4], ["H1", 0, 30], ["H2", 1, 7]]
+
+
+@pytest.mark.parametrize(
+    ("names", "message"),
+    [
+        (None, "seems to have no header"),
+        ("household", "names is a list"),
+        (["household", "infected", "Household"], "More than one column"),
+        (["household", "infected"], "row 1.*beyond the last header"),
+        (["household", *"abcde", "infected"], "7 names.*6"),
+    ],
+)
+def test_names_that_do_not_fit(names, message):
+    with pytest.raises(ht.StudyError, match=message):
+        ht.read_study(FAULTS / "no-header.txt", names=names)

@@ -131,3 +131,16 @@ def test_a_studys_own_codes(tmp_path, from_file):
         ht.read_study(source, columns, values={"staus": {}})
     with pytest.raises(ht.StudyError, match="dict of dicts"):
         ht.read_study(source, columns, values={"CASE": 1})
+
+
+def test_a_household_named_by_several_columns(typed):
+    text = "Site,hh,infected\na/b,c,1\na,b/c,0\nn,1,0\nn,1.0,1\ns,1,0\ns,01,0\n"
+    people = typed(text, columns={"household": ["Site", "hh"]}).people
+    assert people["household"].tolist() == ["'a/b'/c", "a/'b/c'", "n/1", "n/1", "s/1", "s/01"]
+    assert people["site"].tolist() == ["a/b", "a", "n", "n", "s", "s"]
+    for row, message in [(",2,0", "needs a household"), ("n,2.19E+26,0", "spoilt")]:
+        with pytest.raises(ht.StudyError, match=f"row 8.*{message}"):
+            typed(text + row, columns={"household": ["site", "hh"]})
+    for columns in ({"household": []}, {"household": "hh", "infected": ["site", "hh"]}):
+        with pytest.raises(ht.StudyError, match="only household can have a list"):
+            typed(text, columns=columns)

@@ -68,7 +68,9 @@ def _copies(home: np.ndarray, person: np.ndarray) -> tuple[np.ndarray, np.ndarra
     # A copy's number has a digit for each member, as an odometer's reading does.
     before, first = running_totals(np.log(choices)), running_totals(sizes)
     ways = np.exp(np.minimum(np.diff(before[first]), 100))
-    if ways @ sizes**2 > limits.PAIRS >= sizes @ sizes:  # else `housemate_rows` names the limit
+    if sizes @ sizes > limits.PAIRS:  # however few values are missing
+        limits.check_pairs(sizes @ sizes)
+    if ways @ sizes**2 > limits.PAIRS:
         raise StudyError(
             "With dilution, this needs every way of filling in a household's missing covariates of "
             "pairs, and there are too many. Round or group their values."

@@ -26,6 +26,9 @@ SHAPE = stats.lognorm(0.6, scale=2.5)
 # A log ratio for each standard deviation of a term. For an indicator that half of the people
 # have, that is an sd of 3 between the groups. For a rarer one it falls towards 1.5.
 TERM = stats.norm(0, 1.5)
+# The correlation of a term's effects in the two sources. Were they independent, a small group with
+# no case at home would send its effect there the wrong way, whatever the community showed.
+BY_SOURCE = 0.5
 # Midway between a rate that ignores the household's size, at 0, and one that is shared out, at 1.
 DILUTION = stats.norm(0.5, 1)
 
@@ -85,8 +88,11 @@ def in_words(p: Parameter, given: Any, terms: Collection[str]) -> str:
         return describe_prior(given)
     default = describe_prior(p.prior)
     if is_term(p) and p.name in terms:
-        return (
+        words = (
             f"Zellner's g-prior, {default} per sd of each orthogonalised term, with the variance "
             "divided by 1 plus its squared skewness"
         )
+        if p.name.startswith("household_"):
+            words += f", and correlated at {BY_SOURCE:g} with any such prior in the community"
+        return words
     return f"{default} at the terms' means" if p.logged and terms else default

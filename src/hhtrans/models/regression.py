@@ -14,6 +14,7 @@ from scipy import linalg, stats
 
 from ..formulas.rank import inseparable
 from ..inference.space import LARGEST_LOG, Parameter, Space, to_theta
+from .priors import BY_SOURCE
 
 _ALIKE = 0.01  # of a column's variance, left by the terms that it is made from
 
@@ -71,6 +72,16 @@ class Terms:
         """As (source, term)."""
         return self.weights @ self.rows
 
+    def twins(self) -> list[list[int]]:
+        """The two columns of each term that has its own effect in each source."""
+        first, second = self.rows[0].T, self.rows[-1].T
+        return [
+            [j, k]
+            for j in np.flatnonzero(first.any(axis=1) & ~second.any(axis=1)).tolist()
+            for k in np.flatnonzero(~first.any(axis=1)).tolist()
+            if np.array_equal(first[j], second[k])
+        ]
+
     def centred(self) -> np.ndarray:
         """The sources' designs stacked, centred and weighted, so that X'X is a covariance."""
         shifted = self.rows - self.rows[:, :1]  # so that a constant column is exactly zero
@@ -86,7 +97,8 @@ def for_priors(
     A rate's coordinate is the rate at the terms' means. The terms' coordinates are the
     coefficients of their columns once those are centred, uncorrelated and of sd 1. Equal normal
     priors on those make Zellner's g-prior, which is the same however the formula is written. It is
-    then narrowed along any skewed direction, as `_precision` explains.
+    then narrowed along any skewed direction, as `_precision` explains. The two effects of a term of
+    ``by_source`` are correlated.
     A parameter that is `given`, by a prior or a fixed value, is its own coordinate.
     """
     parameters, mix = list(parameters), np.eye(len(parameters))
@@ -95,7 +107,9 @@ def for_priors(
         places = block.places
         # A term of one source is standardised over that source alone, and so it goes first.
         share = np.any(block.rows != 0, axis=1).mean(axis=0)
-        order = np.lexsort([share, ~default[places]])
+        twins = [pair for pair in block.twins() if default[places[pair]].all()]
+        is_twin = np.isin(np.arange(len(places)), twins)
+        order = np.lexsort([~is_twin, share, ~default[places]])
         count = 0 if block.own_priors else default[places].sum()
         own, others = places[order[:count]], places[order[count:]]
         columns = block.centred()[:, order]
@@ -106,6 +120,11 @@ def for_priors(
             precision = _precision(columns[:, :count] @ inverse, block, share[order[:count]])
             mix[np.ix_(own, own)] = inverse @ np.linalg.inv(linalg.cholesky(precision))
             mix[np.ix_(own, others)] = -inverse @ root[:, count:]
+            for away, at_home in (places[pair] for pair in twins):
+                weights = [BY_SOURCE, np.sqrt(1 - BY_SOURCE**2)]
+                mix[at_home, places[is_twin]] = (
+                    weights @ mix[np.ix_([away, at_home], places[is_twin])]
+                )
             for place in own:
                 parameters[place] = replace(parameters[place], unit=1.0)
         for rates, means in zip(block.rates, block.means, strict=True):

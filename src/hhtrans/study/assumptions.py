@@ -1,7 +1,4 @@
-"""Warnings of a study that is not what the models take it to be. Every model gives the same ones.
-
-A simulated study is not checked, since its design was.
-"""
+"""Warnings of a study that is not what the models take it to be. All models share them."""
 
 from collections.abc import Iterable, Iterator
 
@@ -23,8 +20,6 @@ _STRATA |= {"city", "country", "study", "cohort", "wave", "season"}
 
 def warn_of_recruitment(study: LineList, timed: bool) -> None:
     """Check the households and their index cases, for an analysis with or without days."""
-    if study.synthetic:
-        return
     warn_of_merged_households(study)
     onset, index = _last_possible_onset(study), study.index_case
     earlier = ~index & (onset <= _by_household(study, np.fmax, onset, index)[study.household])
@@ -56,7 +51,7 @@ def warn_of_merged_households(study: LineList) -> None:
 def warn_of_late_doses(study: LineList, reads: Iterable[str]) -> None:
     """A model with no calendar, which `reads` these columns, counts a dose for the whole study."""
     dose = study.numbers("vaccinated_on")
-    if study.synthetic or np.isnan(dose).all() or "vaccinated" not in map(plain_name, reads):
+    if np.isnan(dose).all() or "vaccinated" not in map(plain_name, reads):
         return
     start = study.numbers("start")
     start = np.where(np.isnan(start), np.fmin.reduce(study.numbers("onset")), start)

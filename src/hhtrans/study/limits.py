@@ -13,7 +13,7 @@ PAIRS = 30_000_000  # of housemates, for the terms of pairs and a secondary atta
 WINDOW_DAYS = 365
 
 # At the peak of a fit, of evaluating a formula, and of an attack rate.
-BYTES_A_PERSON, BYTES_A_CELL, _BYTES_A_PAIR = 400, 40, 300
+BYTES_A_PERSON, BYTES_A_CELL, _BYTES_A_PAIR = 400, 40, 350
 _LAPTOP_BYTES = 4e9
 
 

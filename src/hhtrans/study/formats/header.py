@@ -31,6 +31,9 @@ def below_header(
     top = list(islice(rows, TOP))
     if not top:
         raise StudyError("The file is empty.")
+    widest = max(len(row) for _, row in top)
+    if given and len(given) > widest:
+        raise StudyError(f"names has {len(given)} names, for {widest} columns.")
     if given:
         top.insert(0, (0, given))
     at = 0 if given else header_place([row for _, row in top], score)
