@@ -150,23 +150,24 @@ print(Likelihood(kernel, Pair(first=1.0, second=5.0))([0.0]))
 
 @pytest.mark.slow
 def test_a_change_in_another_file_reaches_a_cached_kernel(tmp_path):
-    """To a step, a number, the order of a record's fields, and a plain numba function."""
+    """To a step, to a plain numba function, and to the order of a record's fields."""
     (tmp_path / "user.py").write_text(USER)
     swap = "first: float\n    second: float", "second: float\n    first: float"
     source = SHARED
     for edit, expected in [
         (("", ""), 102.875),
         (("2 * x", "30 * x"), 130.875),
-        (("100.0", "2000.0"), 2030.875),
-        (swap, 2030.875),
-        (("1 * INNER", "-6 * INNER"), 2030),
+        (("1 * INNER", "-6 * INNER"), 130),
+        (swap, 130),
     ]:
         source = source.replace(*edit)
         (tmp_path / "shared.py").write_text(source)
         assert float(python(RUN, tmp_path, PYTHONDONTWRITEBYTECODE="1")) == expected
 
 
-@pytest.mark.parametrize("edit", [("0.25", "0.75"), ("[0.5]", "[1.5]"), ("0.125", "0.375")])
+@pytest.mark.parametrize(
+    "edit", [("100.0", "2.0"), ("0.25", "0.75"), ("[0.5]", "[1.5]"), ("0.125", "0.375")]
+)
 def test_the_caches_key_follows_numpy_numbers_arrays_and_what_helpers_use(edit, monkeypatch):
     def key(source):
         shared, names = types.ModuleType("shared"), {"__name__": "user"}

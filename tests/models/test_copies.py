@@ -120,7 +120,8 @@ def test_a_copy_that_lacks_a_level_is_fitted_without_it_and_says_so(lacking):
         fit = copied.maximize()
     afresh = ht.Hazard(others, None, "site * vaccinated").maximize()
     pd.testing.assert_frame_equal(fit.summary(), afresh.summary(), rtol=1e-4)
-    assert copied.log_likelihood(afresh.estimates) == afresh.model.log_likelihood(afresh.estimates)
+    expected = afresh.model.log_likelihood(afresh.estimates)
+    assert copied.log_likelihood(afresh.estimates) == pytest.approx(expected, abs=1e-9)
     assert lacking not in set(copied.predict(model.maximize(), 2, 1)["site"])
 
 

@@ -43,6 +43,15 @@ def test_a_rare_indicators_prior_is_narrower_than_zellners(count):
     assert 1.5 < sd < 3.0001
 
 
+def test_a_skewed_measurement_keeps_zellners_prior_unless_few_have_any():
+    people = ht.datasets.cohort(50, 4, seed=1).people
+    titre = 5 * 2.0 ** (np.arange(200) % 9)
+    study = ht.read_study(people.assign(x=titre, rare=titre * (np.arange(200) < 9)))
+    x, rare = (ht.Digraph(study, x).priors[f"susceptibility[{x}]"].std() for x in ("x", "rare"))
+    assert x == pytest.approx(1.5 / titre.std())
+    assert rare * titre.max() < 3
+
+
 def test_the_prior_of_a_contrast_does_not_depend_on_the_reference(study):
     site = np.select([study.people.index < 4, study.people.index < 20], ["a", "b"], "c")
     study = ht.read_study(study.people.assign(site=site))

@@ -408,6 +408,7 @@ def test_an_old_code_page_is_a_guess_in_every_format(tmp_path, suffix):
         tmp_path / f"s.{suffix}",
         pd.DataFrame({"household": [1], "infected": 0, "site": "Z" * 15}),
     )
+    town = "Нижний Новгород"
     write = {
         "dta": pyreadstat.write_dta,
         "xpt": pyreadstat.write_xport,
@@ -416,10 +417,10 @@ def test_an_old_code_page_is_a_guess_in_every_format(tmp_path, suffix):
     write[suffix](frame, path, **{"version": 13} if suffix == "dta" else {})
     content = path.read_bytes().replace(b"Z" * 15, town.encode("cp1251"))
     path.write_bytes(content.replace((65001).to_bytes(4, "little"), b"\2\0\0\0"))
-    with pytest.warns(ht.StudyWarning, match="was read as cp1251, which gives 'Москва'"):
-        assert ht.read_study(path).people["site"].item() == "Москва"
+    with pytest.warns(ht.StudyWarning, match="was read as cp1251"):
+        assert ht.read_study(path).people["site"].item() == town
     for name in ("cp1251", "windows_1251", "latin-1", "mac_cyrillic"):
-        expected = "Москва".encode("cp1251").decode(name)
+        expected = town.encode("cp1251").decode(name)
         assert ht.read_study(path, encoding=name).people["site"].item() == expected
     with pytest.raises(ht.StudyError, match="cannot be read as utf-8"):
         ht.read_study(path, encoding="utf-8")

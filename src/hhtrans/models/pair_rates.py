@@ -69,7 +69,7 @@ def _copies(home: np.ndarray, person: np.ndarray) -> tuple[np.ndarray, np.ndarra
     before, first = running_totals(np.log(choices)), running_totals(sizes)
     ways = np.exp(np.minimum(np.diff(before[first]), 100))
     if sizes @ sizes > limits.PAIRS:  # however few values are missing
-        limits.check_pairs(sizes @ sizes)
+        limits.check_pairs(float(sizes @ sizes))
     if ways @ sizes**2 > limits.PAIRS:
         raise StudyError(
             "With dilution, this needs every way of filling in a household's missing covariates of "

@@ -89,8 +89,8 @@ def in_words(p: Parameter, given: Any, terms: Collection[str]) -> str:
     default = describe_prior(p.prior)
     if is_term(p) and p.name in terms:
         words = (
-            f"Zellner's g-prior, {default} per sd of each orthogonalised term, with the variance "
-            "divided by 1 plus its squared skewness"
+            f"Zellner's g-prior, {default} per sd of each orthogonalised term, with an "
+            "indicator's variance divided by 1 plus its squared skewness"
         )
         if p.name.startswith("household_"):
             words += f", and correlated at {BY_SOURCE:g} with any such prior in the community"

@@ -7,6 +7,7 @@ matrix that takes those coordinates to theta, which is `Space.mix`.
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from ..formulas.rank import inseparable
 from ..inference.space import LARGEST_LOG, Parameter, Space, to_theta
 from .priors import BY_SOURCE
 
+_FEW_VALUES, _NEARLY_ALL = 3, 0.8
 _ALIKE = 0.01  # of a column's variance, left by the terms that it is made from
 
 
@@ -72,6 +74,21 @@ class Terms:
         """As (source, term)."""
         return self.weights @ self.rows
 
+    def grouping(self) -> np.ndarray:
+        """Which terms mark groups: they have few values, or nearly everyone has the same one.
+
+        A measurement such as a titre can be very skewed too, but everyone informs its effect.
+        """
+        counts, shares = np.zeros((2, len(self.variables)))
+        for j, column in enumerate(self.rows.T):
+            _, value = np.unique(column[:, column.any(axis=0).argmax()], return_inverse=True)
+            counts[j], shares[j] = value.max() + 1, np.bincount(value, self.weights).max()
+        alone = np.array([len(names) == 1 for names in self.variables])
+        marks = (counts <= _FEW_VALUES) | (shares >= _NEARLY_ALL)
+        measured = set().union(*compress(self.variables, alone & ~marks))
+        of_groups = [not names & measured for names in self.variables]
+        return np.where(alone, marks, (counts <= _FEW_VALUES**2) & of_groups)
+
     def twins(self) -> list[list[int]]:
         """The two columns of each term that has its own effect in each source."""
         first, second = self.rows[0].T, self.rows[-1].T
@@ -97,7 +114,7 @@ def for_priors(
     A rate's coordinate is the rate at the terms' means. The terms' coordinates are the
     coefficients of their columns once those are centred, uncorrelated and of sd 1. Equal normal
     priors on those make Zellner's g-prior, which is the same however the formula is written. It is
-    then narrowed along any skewed direction, as `_precision` explains. The two effects of a term of
+    then narrowed for small groups, as `_squared_skewness` explains. The two effects of a term of
     ``by_source`` are correlated.
     A parameter that is `given`, by a prior or a fixed value, is its own coordinate.
     """
@@ -108,8 +125,9 @@ def for_priors(
         # A term of one source is standardised over that source alone, and so it goes first.
         share = np.any(block.rows != 0, axis=1).mean(axis=0)
         twins = [pair for pair in block.twins() if default[places[pair]].all()]
+        grouping = block.grouping()
         is_twin = np.isin(np.arange(len(places)), twins)
-        order = np.lexsort([~is_twin, share, ~default[places]])
+        order = np.lexsort([~grouping, ~is_twin, share, ~default[places]])
         count = 0 if block.own_priors else default[places].sum()
         own, others = places[order[:count]], places[order[count:]]
         columns = block.centred()[:, order]
@@ -117,7 +135,8 @@ def for_priors(
             root = np.linalg.qr(columns, mode="r")[:count]
             root *= np.sign(np.diag(root))[:, None]
             inverse = linalg.solve_triangular(root[:, :count], np.eye(count))
-            precision = _precision(columns[:, :count] @ inverse, block, share[order[:count]])
+            groups = (columns[:, :count] @ inverse) * grouping[order[:count]]
+            precision = np.diag(1 / share[order[:count]]) + _squared_skewness(groups, block)
             mix[np.ix_(own, own)] = inverse @ np.linalg.inv(linalg.cholesky(precision))
             mix[np.ix_(own, others)] = -inverse @ root[:, count:]
             for away, at_home in (places[pair] for pair in twins):
@@ -132,21 +151,20 @@ def for_priors(
     return parameters, mix
 
 
-def _precision(columns: np.ndarray, block: Terms, share: np.ndarray) -> np.ndarray:
-    """That of the coefficients of orthonormal columns, relative to the g-prior's.
+def _squared_skewness(columns: np.ndarray, block: Terms) -> np.ndarray:
+    """That of orthonormal columns, as a matrix that does not depend on how a formula is written.
 
     The g-prior of a rare indicator is very wide, and where few cases are expected the likelihood is
-    flat towards a ratio of zero. Together they would show protection where there is none. So each
-    column's precision is multiplied by 1 plus its squared skewness, which leaves a balanced
-    indicator alone and keeps a rare one's sd near that of `priors.TERM`. The third moments are
-    summed so that the result does not depend on how the formula is written.
+    flat towards a ratio of zero. Together they would show protection where there is none. Adding
+    this to the precision leaves a balanced indicator alone, and keeps a rare one's sd near that of
+    `priors.TERM`.
     """
     root_weights = np.sqrt(np.tile(block.weights, len(block.rows)) / len(block.rows))
-    precision = np.diag(1 / share)
-    for standardised in columns.T / root_weights:
+    total = np.zeros((columns.shape[1],) * 2)
+    for standardised in columns.T[columns.any(axis=0)] / root_weights:
         moments = (columns.T * standardised) @ columns
-        precision += moments @ moments
-    return precision
+        total += moments @ moments
+    return total
 
 
 def for_maximum(
