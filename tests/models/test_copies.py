@@ -72,6 +72,11 @@ def test_setting_is_checked_as_the_constructor_checks(name, value, message):
             model.maximize()
 
 
+def test_an_option_cannot_be_set_afterwards():
+    with pytest.warns(ht.StudyWarning, match="Setting window has no effect"):
+        ht.Hazard(some()).window = 21
+
+
 def test_fixing_a_parameter_drops_its_prior_aloud():
     model = ht.FinalSize(some(), priors={"cpi": stats.beta(1, 9)})
     with pytest.warns(ht.StudyWarning, match="prior that was given for it is dropped"):

@@ -384,8 +384,13 @@ def test_single_precision_reads_as_it_was_typed(tmp_path, form):
     assert ht.read_study(source, missing=[37.8]).people["temperature"].count() == 3
 
 
-def test_double_precision_stays_as_it_is():
-    values = [float(np.float32(37.8)), 0.1 + 0.2]
+@pytest.mark.parametrize("cells", [["37.799999", "38.099998"], ["37.7999992370605", "38.1"]])
+def test_single_precision_that_was_exported_as_text(column, cells):
+    assert column("temperature", cells).tolist() == [37.8, 38.1]
+
+
+@pytest.mark.parametrize("values", [[float(np.float32(37.8)), 0.1 + 0.2], [1000000.01, 1000000.02]])
+def test_double_precision_stays_as_it_is(values):
     frame = pd.DataFrame({"household": 1, "infected": 0, "x": values})
     assert ht.read_study(frame).people["x"].tolist() == values
 

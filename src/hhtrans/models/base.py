@@ -98,6 +98,11 @@ class Model:
         _refill(self._fixed, self._core.parameters.given_fixed)
         _refill(self._priors, self._core.parameters.priors)
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in vars(self).get("_options", ()) and not hasattr(type(self), name):
+            warn(f"Setting {name} has no effect on a model. Make a new one, with {name}=.")
+        super().__setattr__(name, value)
+
     def __copy__(self) -> Self:
         other = object.__new__(type(self))
         vars(other).update(vars(self))

@@ -60,10 +60,13 @@ class Parser:
         """Floats, NaN where empty."""
         column, decimal = self[name], self._decimal_in(self[name])
         column.note("number")
-        return column.parse(
+        values = column.parse(
             lambda cell: spelling.number(cell, decimal),
             lambda _: "must be a number; if it marks a missing value, pass missing=",
         )
+        by_cell = np.full(len(column.written), np.nan)
+        by_cell[column.rows] = values
+        return np.array(spelling.as_typed(by_cell.tolist()), dtype=float)[column.rows]
 
     def covariate(self, name: str) -> Any:
         """A column of any kind: categories, titres, numbers, flags, dates or else text."""

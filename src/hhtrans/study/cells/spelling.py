@@ -7,6 +7,7 @@ the rest of the file, or the user, can settle.
 import math
 import numbers
 import re
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ MISSING_UNLESS_TEXT = {"none", "not done", *UNKNOWN} - MISSING
 
 _FLAGS = dict.fromkeys(["yes", "y", "true", "t", "positive", "pos", "+", "+ve"], 1.0)
 _FLAGS |= dict.fromkeys(["no", "n", "false", "f", "negative", "neg", "-ve", *DASHES], 0.0)
+_SINGLE_DIGITS = 7  # a number with no more was typed so
 _FULL_WIDTH = {ord(mark) + 0xFEE0: mark for mark in "0123456789+-.,"}
 _PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
@@ -48,16 +50,17 @@ def tidy(cell: Any) -> Any:
 def as_typed(cells: list[Any]) -> list[Any]:
     """Undo single precision, which holds 37.8 as 37.7999992 and so fails a test for 37.8 or more.
 
-    It shows in any format by every fraction of a column being a single-precision number exactly.
+    It shows in any format: every fraction of a column is such a number, to all of its digits.
     """
-    fractions = [
-        x for x in cells if isinstance(x, float | np.floating) and -1e7 < x < 1e7 and x % 1
-    ]
-    single = np.array(fractions, dtype=np.float32)
-    if not fractions or np.any(single != np.array(fractions, dtype=float)):
-        return cells
-    typed = dict(zip(fractions, single.astype(str).astype(float).tolist(), strict=True))
-    return [typed.get(cell, cell) for cell in cells]
+    typed: dict[Any, float] = {}
+    for cell in cells:
+        if isinstance(cell, float | np.floating) and -1e7 < float(cell) < 1e7 and cell % 1:
+            single, digits = np.float32(cell), len(Decimal(repr(float(cell))).as_tuple().digits)
+            if digits > _SINGLE_DIGITS:
+                if float(cell) not in (float(single), float(f"{float(single):.{digits}g}")):
+                    return cells
+                typed[cell] = float(str(single))
+    return [typed.get(cell, cell) for cell in cells] if typed else cells
 
 
 def number(cell: Any, decimal: str | None = ".") -> float | None:

@@ -51,9 +51,10 @@ _SIGNATURES = [
     (rb"\0{12}\xc2\xea\x81\x60", _SAS),
     (rb"HEADER RECORD\*{7}LIB", _SAS._replace(reader="read_xport")),
 ]
-# Stata before version 14, SAS transport files, and SPSS files that claim only to be ASCII.
+# Stata before version 14, SAS transport files, and SAS and SPSS files that name no code page.
 _NO_ENCODING = (
     rb"(?s)<stata_dta><header><release>117|[\x68-\x73][\x01\x02]\x01|HEADER RECORD"
+    rb"|\0{12}\xc2\xea\x81\x60.{54}\0"
     rb"|\$FL2.*?\x07\0\0\0\x03\0\0\0\x04\0\0\0\x08\0\0\0.{28}[\x01-\x03]\0\0\0"
 )
 _STATA_PERIODS = r"%-?t[wmqhb]"  # weeks, months and so on, which would pass for day numbers
