@@ -127,6 +127,12 @@ def test_a_copy_that_lacks_a_level_is_fitted_without_it_and_says_so(lacking):
     pd.testing.assert_frame_equal(fit.summary(), afresh.summary(), rtol=1e-4)
     expected = afresh.model.log_likelihood(afresh.estimates)
     assert copied.log_likelihood(afresh.estimates) == pytest.approx(expected, abs=1e-9)
+    with quietly():
+        same = [
+            x.predict(y, 3, 1) for x, y in [(copied, afresh), (afresh.model, fit), (copied, fit)]
+        ]
+    assert same[0].equals(same[1])
+    assert same[0].equals(same[2])
     assert lacking not in set(copied.predict(model.maximize(), 2, 1)["site"])
 
 

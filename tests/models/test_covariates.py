@@ -55,7 +55,7 @@ def test_a_mistyped_reference_level():
 )
 def test_very_many_levels_run_with_a_warning(options):
     study = ht.read_study(FAULTS / "levels-101.csv")
-    with pytest.warns(ht.StudyWarning, match="101 levels.*many minutes"):
+    with pytest.warns(ht.StudyWarning, match="101 levels.*time and memory"):
         model = ht.Digraph(study, **options)
     assert len(model.parameter_names) == 102
     assert np.isfinite(model.log_likelihood(dict.fromkeys(model.parameter_names, 0.01)))

@@ -84,10 +84,10 @@ class Terms:
             _, value = np.unique(column[:, column.any(axis=0).argmax()], return_inverse=True)
             counts[j], shares[j] = value.max() + 1, np.bincount(value, self.weights).max()
         alone = np.array([len(names) == 1 for names in self.variables])
-        marks = (counts <= _FEW_VALUES) | (shares >= _NEARLY_ALL)
-        measured = set().union(*compress(self.variables, alone & ~marks))
-        of_groups = [not names & measured for names in self.variables]
-        return np.where(alone, marks, (counts <= _FEW_VALUES**2) & of_groups)
+        few, rare = counts <= _FEW_VALUES, shares >= _NEARLY_ALL
+        measured = set().union(*compress(self.variables, alone & ~few & ~rare))
+        of_groups = np.array([not names & measured for names in self.variables])
+        return np.where(alone, few | (rare & of_groups), (counts <= _FEW_VALUES**2) & of_groups)
 
     def twins(self) -> list[list[int]]:
         """The two columns of each term that has its own effect in each source."""

@@ -27,8 +27,8 @@ def warn_of_levels(name: str, count: int) -> None:
     """Tell the cost of very many levels that the user asked for."""
     if count > LEVELS:
         warn(
-            f"{name} has {count:,} levels, each with its own parameter. With over {LEVELS}, a fit "
-            "can take many minutes and much memory. Group them if you can."
+            f"{name} has {count:,} levels, each with its own parameter. A fit's time and memory "
+            "grow much faster than their number. Group them if you can."
         )
 
 

@@ -143,14 +143,9 @@ def _line_list(
         raise StudyError("In columns, only household can have a list, of one or more columns.")
     wanted = {plain_name(name) for name in [*STANDARD, *theirs.values(), *(parts or [])]}
     if names is not None:
-        if not (
-            is_list_like(names)
-            and (names := list(names))
-            and all(isinstance(x, str) for x in names)
-        ):
-            raise StudyError(
-                "names is a list of text, such as ['household', 'member', 'infected']."
-            )
+        names = list(names) if is_list_like(names) else []
+        if not names or not all(isinstance(name, str) for name in names):
+            raise StudyError("names is a list of text, such as ['household', 'infected'].")
         check_distinct(map(plain_name, names))
 
     def score(row: list[str]) -> float:
