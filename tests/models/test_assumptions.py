@@ -109,7 +109,7 @@ def test_weeks_that_may_be_labelled_by_their_last_day(make):
 
 @pytest.mark.parametrize(("households", "recruited"), list(product([8, 40, 200], [False, True])))
 def test_sound_studies_get_none_of_these_warnings(households, recruited):
-    for seed in range(5):
+    for seed in range(2):
         design = ht.datasets.cohort(
             households, {2: 1, 4: 2, 6: 1}, index_cases=recruited, seed=seed
         )

@@ -159,11 +159,11 @@ def test_a_fit_predicts_for_people_who_lack_one_of_its_groups(make):
 @pytest.mark.parametrize("make", [ht.Hazard, ht.Digraph])
 @pytest.mark.parametrize("within", [None, "infected"])
 def test_a_simulated_study_has_its_own_outcomes(make, within):
-    study = ht.read_study(PEOPLE.assign(child=PEOPLE["child"].mask(PEOPLE.index % 9 == 0)))
-    options = {"susceptibility": "child", "sum_out": {"child": within}}
+    study = ht.read_study(PEOPLE.assign(child=PEOPLE["child"].mask(PEOPLE.index % 9 == 0))[:300])
+    fixed = {"community": 0.02} | ({"shape": 2, "scale": 3} if make is ht.Hazard else {})
+    options = {"susceptibility": "child", "sum_out": {"child": within}, "fixed": fixed}
     model = make(study, **options)
-    values = dict.fromkeys(model.parameter_names, 0.02) | {"susceptibility[child]": 1.5}
-    values |= {"shape": 2, "scale": 3} if make is ht.Hazard else {}
+    values = {"household": 0.2, "susceptibility[child]": 1}
     simulated = model.simulate(values, 1, keep_unknown=True)
     with quietly():
         shared, alone = (

@@ -35,6 +35,7 @@ def test_equals_the_sum_over_every_completion(seed):
 
 
 @pytest.mark.parametrize("seed", range(16))
+@pytest.mark.slow
 def test_runs_of_days_equal_the_sum_over_each_day(seed):
     """Follow-up is far longer than the window here, so most days are taken in runs."""
     people, rng, window = long_gaps(seed), np.random.default_rng(seed), 1 + seed % 3

@@ -64,6 +64,7 @@ def test_row_order_labels_and_the_calendars_origin_change_nothing(fit, seed):
 
 @pytest.mark.parametrize(("shift", "unit"), [(1950, 1), (-40, 365.25), (1e5, 1e-3), (2026, -1)])
 @pytest.mark.parametrize("name", [name for name in FITS if name[0] in "cH" or "Digraph" in name])
+@pytest.mark.slow
 def test_a_covariates_origin_and_units_change_only_its_coefficient(name, shift, unit):
     people = cohort(3)
     first, second = (

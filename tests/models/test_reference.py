@@ -39,6 +39,7 @@ def test_cox_agrees_with_r():
 @pytest.mark.filterwarnings("ignore:No household has a secondary case")
 @pytest.mark.filterwarnings("ignore:The data add little to the prior of sap")
 @pytest.mark.filterwarnings("ignore:The priors pull against the data on sap")
+@pytest.mark.slow
 def test_klick_posterior_means(row):
     analysis = {
         "Table2": "main",
