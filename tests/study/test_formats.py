@@ -5,6 +5,7 @@ import datetime as dt
 import gzip
 import io
 import lzma
+import re
 import shutil
 import sys
 import zipfile
@@ -407,6 +408,13 @@ def test_a_short_sas_number(tmp_path):
     assert ht.read_study(path, {"household": "hh"}).people["temp"].item() == 37.8
 
 
+def guessed(path):
+    """The sites, and the code page that the warning names. From a word or two, that varies."""
+    with pytest.warns(ht.StudyWarning, match="name the code page with encoding=") as caught:
+        sites = set(ht.read_study(path).people["site"])
+    return sites, re.search(r"read as (\w+)", str(caught[0].message))[1]
+
+
 @pytest.mark.parametrize("suffix", ["dta", "xpt", "sav"])
 def test_an_old_code_page_is_a_guess_in_every_format(tmp_path, suffix):
     path, frame = (
@@ -422,8 +430,8 @@ def test_an_old_code_page_is_a_guess_in_every_format(tmp_path, suffix):
     write[suffix](frame, path, **{"version": 13} if suffix == "dta" else {})
     content = path.read_bytes().replace(b"Z" * 15, town.encode("cp1251"))
     path.write_bytes(content.replace((65001).to_bytes(4, "little"), b"\2\0\0\0"))
-    with pytest.warns(ht.StudyWarning, match="was read as cp1251"):
-        assert ht.read_study(path).people["site"].item() == town
+    sites, guess = guessed(path)
+    assert sites == {town.encode("cp1251").decode(guess)}
     for name in ("cp1251", "windows_1251", "latin-1", "mac_cyrillic"):
         expected = town.encode("cp1251").decode(name)
         assert ht.read_study(path, encoding=name).people["site"].item() == expected
@@ -432,11 +440,10 @@ def test_an_old_code_page_is_a_guess_in_every_format(tmp_path, suffix):
 
 
 def test_an_old_stata_file_in_cyrillic():
-    with pytest.warns(ht.StudyWarning, match="read as cp1251"):
-        assert set(ht.read_study(FAULTS / "old-stata-cyrillic.dta").people["site"]) == {
-            "Москва",
-            "Омск",
-        }
+    path, towns = FAULTS / "old-stata-cyrillic.dta", {"Москва", "Омск"}
+    sites, guess = guessed(path)
+    assert sites == {town.encode("cp1251").decode(guess) for town in towns}
+    assert set(ht.read_study(path, encoding="cp1251").people["site"]) == towns
 
 
 @pytest.mark.parametrize("form", ["JULIAN7.", "MINGUO10.", "NENGO10.", "DEUDFDD10.", "EURDFDT20."])
