@@ -155,7 +155,7 @@ class Core(Analysis):
     @property
     def counted(self) -> np.ndarray:
         """The people whose outcome is known and is not conditioned on."""
-        return ~np.isnan(self.study.infected) & ~self.study.index_case
+        return ~np.isnan(self.study.infected) & ~self.given
 
     def check_estimable(self) -> None:
         """Refuse to fit a parameter that the design of the study cannot inform."""

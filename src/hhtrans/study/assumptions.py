@@ -22,7 +22,7 @@ def warn_of_recruitment(study: LineList, timed: bool) -> None:
     """Check the households and their index cases, for an analysis with or without days."""
     warn_of_merged_households(study)
     onset, index = _last_possible_onset(study), study.index_case
-    earlier = ~index & (onset <= _by_household(study, np.fmax, onset, index)[study.household])
+    earlier = ~index & (onset <= study.by_household(np.fmax, onset, index)[study.household])
     if timed:  # such a model explains any onset from a person's own start
         earlier &= ~(onset >= study.numbers("start"))
         effect = (
@@ -71,14 +71,11 @@ def warn_of_late_doses(study: LineList, reads: Iterable[str]) -> None:
 
 def _merged_households(study: LineList) -> str:
     """The warning, if there is a sign of them."""
-    onset, index, stratum = (
-        _last_possible_onset(study),
-        study.index_case,
-        next(_strata(study), None),
-    )
-    first, last = (_by_household(study, end, onset, index) for end in (np.fmin, np.fmax))
-    joined = _by_household(study, np.fmax, study.numbers("start"), ~index)
-    left = _by_household(study, np.fmin, study.numbers("end"), ~index)
+    onset, index = _last_possible_onset(study), study.index_case
+    stratum = next(_strata(study), None)
+    first, last = (study.by_household(end, onset, index) for end in (np.fmin, np.fmax))
+    joined = study.by_household(np.fmax, study.numbers("start"), ~index)
+    left = study.by_household(np.fmin, study.numbers("end"), ~index)
     if (homes := last - first > _APART).any():
         sign = f"index cases over {_APART} days apart"
     elif _is_common(homes := joined - left > _APART):
@@ -128,10 +125,3 @@ def _is_common(homes: np.ndarray) -> bool:
 
 def _last_possible_onset(study: LineList) -> np.ndarray:
     return np.where(study.undated, study.numbers("onset_latest"), study.numbers("onset"))
-
-
-def _by_household(study: LineList, end: np.ufunc, days: np.ndarray, who: np.ndarray) -> np.ndarray:
-    """The first or last of these people's days in each household, or NaN."""
-    found = np.full(study.n_households, np.nan)
-    end.at(found, study.household[who], days[who])
-    return found

@@ -115,6 +115,12 @@ class LineList:
         """Whether each person lives with someone else from a group, which is a mask."""
         return np.bincount(self.household, group)[self.household] > group
 
+    def by_household(self, end: np.ufunc, days: np.ndarray, who: Any = slice(None)) -> np.ndarray:
+        """The first (``np.fmin``) or last (``np.fmax``) of some people's days in each, or NaN."""
+        found = np.full(self.n_households, np.nan)
+        end.at(found, self.household[who], days[who])
+        return found
+
     def housemates(self, people: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Every pair of one of these people and another member of their household."""
         owner, second = self.people_of(self.household[people])

@@ -114,9 +114,7 @@ def timeline(
     refuse(problems)
     _check_calendar(study, written, curve)
 
-    recruited = np.full(study.n_households, np.nan)
-    np.fmax.at(recruited, study.household[index], onset[index] + 1)
-    recruited = recruited[study.household]
+    recruited = study.by_household(np.fmax, onset, index)[study.household] + 1
     start = np.where(np.isnan(start), recruited, start)
     defaulted = np.isnan(start)
     if curve is not None:
@@ -127,8 +125,7 @@ def timeline(
         _warn_of_late_start(study, defaulted & undated & np.isnan(earliest))
     start = np.where(undated & index, np.fmax(start, onset + 1), start)  # so that they are given
     # Only a given case can still lack an end. They are never at risk, so any day will do.
-    last_seen = np.full(study.n_households, np.nan)
-    np.fmax.at(last_seen, study.household, np.fmax(end, start))
+    last_seen = study.by_household(np.fmax, np.fmax(end, start))
     end = np.where(np.isnan(end), last_seen[study.household], end)
     onset = np.where(undated & ~(onset < start), np.fmin(onset, end), onset)
     message = "is after the curve ends, so the curve does not cover follow-up"

@@ -77,10 +77,6 @@ class DailyContactCore(Core):
     def given(self) -> np.ndarray:
         return self.days.given
 
-    @property
-    def counted(self) -> np.ndarray:
-        return ~self.days.given
-
     def vaccine_effects(self) -> VaccineEffects:
         if np.all(self.days.protected > self.contacts.followed.last):
             raise StudyError("Nobody in the study is vaccinated, so it has no effectiveness.")

@@ -172,7 +172,7 @@ class DigraphCore(Core):
         core, drawn = self.for_prediction, {}
         core.check_simulation()
         types, roster = core.types, core.roster
-        if core is not self:  # the new cases' values are shown, so they are drawn here
+        if self._borrowed_by_anyone:  # the new cases' values are shown, so they are drawn here
             rows = types.filled.draw(rng)
             roster = Roster.of(self.study, types.given(types.vaccinated)[rows], self._level)
             table = types.filled.study.table

@@ -103,10 +103,6 @@ class HazardCore(Core):
     def given(self) -> np.ndarray:
         return self.days.given
 
-    @property
-    def counted(self) -> np.ndarray:
-        return ~self.days.given & ~np.isnan(self.study.infected)
-
     def explains(self) -> tuple[bytes, ...]:
         earliest, latest, may_escape, uncertain = self.possible
         if not uncertain.any():

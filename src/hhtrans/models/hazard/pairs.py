@@ -54,7 +54,8 @@ def realised_interval(
     kinds = np.argsort(rates(near[None])[0])
     if len(kinds) > _MOST_KINDS:
         middles = (np.arange(_MOST_KINDS) + 0.5) / _MOST_KINDS
-        kinds, share = kinds[np.searchsorted(np.cumsum(share[kinds]), middles)], 0 * share + 1
+        kinds = kinds[np.searchsorted(np.cumsum(share[kinds]), middles)]
+        share = np.ones_like(share)
 
     def mean(thetas: np.ndarray) -> np.ndarray:
         rate = np.clip(rates(thetas)[:, kinds, None], 1e-12, 1e12)
