@@ -73,6 +73,6 @@ $(INSTALLED): requirements.txt pyproject.toml src/hhtrans/_version.py
 	"$(BIN)/python" tools/install.py $*
 	touch $@
 
-$(COMPILED): $(INSTALLED) $(wildcard src/hhtrans/inference/*.py src/hhtrans/models/*.py src/hhtrans/models/*/*.py src/hhtrans/models/*/*/*.py)
+$(COMPILED): $(INSTALLED) $(shell find src/hhtrans/inference src/hhtrans/regression src/hhtrans/models -name "*.py")
 	"$(BIN)/python" -m tools.compile
 	touch $@

@@ -23,7 +23,7 @@ import numpy as np
 import pandas as pd
 
 import hhtrans as ht
-from hhtrans.inference.diagnostics import convergence
+from hhtrans.inference.sampling.diagnostics import convergence
 from hhtrans.validation.outbreaks import analyse_outbreak
 
 from . import covariates, plain, waits

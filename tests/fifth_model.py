@@ -8,9 +8,8 @@ from hhtrans.inference.likelihood import Kernel, Likelihood
 from hhtrans.inference.records import Ints
 from hhtrans.models.base import Model
 from hhtrans.models.core import Core, VaccineEffects
-from hhtrans.models.parameters import Parameters
-from hhtrans.models.priors import probability
-from hhtrans.study.covariates import covariate
+from hhtrans.regression.parameters import Parameters, probability
+from hhtrans.study.line_list import covariate
 from hhtrans.study.study import line_list
 
 

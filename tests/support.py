@@ -14,7 +14,7 @@ import pytest
 from scipy import stats
 
 import hhtrans as ht
-from hhtrans.inference import diagnostics
+from hhtrans.inference.sampling import diagnostics
 
 ROOT = Path(__file__).parents[1]
 SOURCE = ROOT / "src" / "hhtrans"

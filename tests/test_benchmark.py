@@ -8,7 +8,7 @@ from support import with_flat_priors
 import hhtrans as ht
 from benchmark import cases, plain
 from benchmark.__main__ import final_size, hazard, plain_hazard
-from hhtrans.inference.diagnostics import convergence
+from hhtrans.inference.sampling.diagnostics import convergence
 
 
 def assert_same_means(draws, fit):

@@ -44,7 +44,7 @@ def test_the_readmes_example_is_the_guides_and_loads_no_gradient_and_one_kind_of
     assert len(list(filter(None, example.splitlines()))) == 5
     assert example in (guide / "your-own-data.md").read_text("utf-8")
     loading = (
-        "from hhtrans.inference import hamiltonian, metropolis\n"
+        "from hhtrans.inference.sampling import hamiltonian, metropolis\n"
         "from hhtrans.models.hazard.gradient import gradient\n"
         "for x in (metropolis.advance, hamiltonian.advance, gradient.call):\n"
         "    print('_loaded' in vars(x))"

@@ -9,7 +9,7 @@ import pytest
 from support import ROOT
 
 import hhtrans
-from hhtrans.datasets import tables
+from hhtrans.datasets import papers
 from tools import results
 from tools.results import Results, Shelf
 
@@ -44,7 +44,7 @@ def shelf(tmp_path, monkeypatch):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
     monkeypatch.setattr(hhtrans, "__file__", str(tmp_path / "src/hhtrans/__init__.py"))
-    monkeypatch.setattr(tables, "DATA", tmp_path / "data")
+    monkeypatch.setattr(papers, "DATA", tmp_path / "data")
     installed(monkeypatch, numpy="1")
 
     def make():

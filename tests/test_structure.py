@@ -10,11 +10,11 @@ BELOW = {"_version", "errors", "arrays", "display"}
 MAY_IMPORT = {
     "study": set(),
     "inference": set(),
-    "formulas": {"study"},
-    "models": {"study", "inference", "formulas"},
+    "regression": {"study", "inference"},
+    "models": {"study", "inference", "regression"},
     "datasets": {"study", "inference", "models"},
     "validation": {"study", "inference", "models", "datasets"},
-    "report": {"study", "inference", "formulas", "models", "datasets", "validation"},
+    "report": {"study", "inference", "regression", "models", "datasets", "validation"},
 }
 MODELS = {"hazard", "final_size", "digraph", "daily_contact", "cox"}
 

@@ -19,8 +19,8 @@ COMPILED = [
         "models.digraph.kernel.gradient",
         "models.final_size.kernel.log_likelihood",
         "models.final_size.kernel.gradient",
-        "inference.hamiltonian.advance",
-        "inference.metropolis.advance",
+        "inference.sampling.hamiltonian.advance",
+        "inference.sampling.metropolis.advance",
     ],
 ]
 

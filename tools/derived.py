@@ -7,8 +7,8 @@ import pandas as pd
 from scipy import stats
 
 import hhtrans as ht
-from hhtrans.datasets import children, klick
 from hhtrans.report import plots
+from tools.counts import write_counts
 
 BOOK = Path(__file__).parents[1] / "book"
 
@@ -75,6 +75,5 @@ def draw_readme_figure() -> None:
 if __name__ == "__main__":
     example_cohort().to_csv(BOOK / "guide" / "synthetic-cohort.csv", index=False)
     (BOOK / "guide" / "synthetic-field-study.csv").write_text(field_study(), "utf-8")
-    klick.write_derived()
-    children.write_derived()
+    write_counts()
     draw_readme_figure()

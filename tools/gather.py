@@ -22,7 +22,7 @@ from sphinx.application import Sphinx
 from sphinx.util.docutils import SphinxDirective
 
 from hhtrans.datasets.files import FILES
-from hhtrans.datasets.tables import DATA
+from hhtrans.datasets.papers import DATA
 from hhtrans.report.markup import badge, frame_html, readable, table_html
 from hhtrans.report.verdicts import VERDICTS
 

@@ -22,7 +22,7 @@ from llvmlite.binding import get_host_cpu_name
 from nbformat import NotebookNode
 
 import hhtrans
-from hhtrans.datasets import files, tables
+from hhtrans.datasets import files, papers
 
 from .install import pins_of
 from .order import code_cells
@@ -92,7 +92,7 @@ def inputs(root: Path, chapter: Path) -> Inputs:
         "helpers": _digest(_helpers(chapter, [path for path in beside if path.suffix == ".py"])),
         "examples": _digest(path for path in beside if path.suffix != ".py"),
         "package": _digest(_within(Path(hhtrans.__file__).parent)),
-        "data": _digest(_within(tables.DATA)),
+        "data": _digest(_within(papers.DATA)),
         "public files": str(public_files()),
         "settings": str(sorted(settings.items())),
         "runners": _digest(root / name for name in _RUNNERS),

@@ -3,12 +3,13 @@ import pytest
 from support import ROOT, needs
 
 import hhtrans as ht
-from hhtrans.datasets import children, klick
+from hhtrans.datasets import kiddivax
+from tools import counts
 
 
 @needs("kiddivax-pilot")
 def test_the_committed_counts_come_from_the_public_files():
-    for name, table in klick.derive().items():
+    for name, table in counts.klick_tables().items():
         committed = ROOT / "data" / "derived" / "klick-2011" / f"{name}.csv"
         assert table.to_csv(index=False, lineterminator="\n") == committed.read_text("utf-8")
 
@@ -50,11 +51,11 @@ def test_the_trials_children_and_their_committed_counts():
     arms = ht.datasets.kiddivax_trial().describe("vaccinated").loc["vaccinated"]
     assert arms[["cases", "at_risk"]].to_numpy().tolist() == [[23, 317], [12, 479]]
     by = ["vaccinated", "titre"]
-    real, counted = ht.datasets.kiddivax_trial("serology"), children.counted_children()
+    real, counted = ht.datasets.kiddivax_trial("serology"), kiddivax.counted_children()
     assert counted.describe(by).equals(real.describe(by))
-    assert children.derive().to_csv(index=False, lineterminator="\n") == children.COUNTS.read_text(
-        "utf-8"
-    )
+    assert counts.trial_children().to_csv(
+        index=False, lineterminator="\n"
+    ) == kiddivax.TRIAL_COUNTS.read_text("utf-8")
 
 
 @needs("matsumoto")

@@ -5,7 +5,7 @@ import pytest
 from arviz_stats.base import array_stats
 from scipy.signal import lfilter
 
-from hhtrans.inference.diagnostics import convergence, convergence_warnings
+from hhtrans.inference.sampling.diagnostics import convergence, convergence_warnings
 
 
 @pytest.mark.parametrize("memory", [-0.9, 0, 0.5, 0.99])

@@ -9,13 +9,13 @@ from support import assert_distributed, assert_same_posterior, quietly, with_gap
 
 import hhtrans as ht
 from benchmark import cases
-from hhtrans.inference import density, hamiltonian, sampler
-from hhtrans.inference.chain import Normal, Tuning
+from hhtrans.inference import density
 from hhtrans.inference.likelihood import Gradient, Kernel, Likelihood
-from hhtrans.inference.posterior import Posterior
 from hhtrans.inference.records import RealTable
-from hhtrans.inference.running import Run
-from hhtrans.inference.skew import Skew
+from hhtrans.inference.sampling import hamiltonian, sampler
+from hhtrans.inference.sampling.chain import Normal, Skew, Tuning
+from hhtrans.inference.sampling.posterior import Posterior
+from hhtrans.inference.sampling.sampler import Run
 from hhtrans.inference.space import Parameter, Space
 from hhtrans.models.hazard.incomplete import households
 

@@ -10,12 +10,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hhtrans.inference import sampler
-from hhtrans.inference.interrupts import in_threads
 from hhtrans.inference.likelihood import Gradient, Kernel, Likelihood
 from hhtrans.inference.newton import find_mode
+from hhtrans.inference.progress import in_threads
 from hhtrans.inference.records import Ints, Reals, unpack
-from hhtrans.inference.running import Run
+from hhtrans.inference.sampling import sampler
+from hhtrans.inference.sampling.sampler import Run
 from hhtrans.inference.space import Parameter, Space
 
 

@@ -6,8 +6,8 @@ from support import CONTACT, needs, quietly, study_of
 
 import hhtrans as ht
 from benchmark import cases
-from hhtrans.inference.posterior import Posterior
-from hhtrans.inference.running import Draws
+from hhtrans.inference.sampling.posterior import Posterior
+from hhtrans.inference.sampling.sampler import Draws
 
 DROP = 1.959964**2 / 2
 

@@ -13,15 +13,13 @@ from scipy import stats
 from support import python
 
 from hhtrans.inference import compiling
-from hhtrans.inference.chain import Normal, Tuning
 from hhtrans.inference.likelihood import Kernel, Likelihood
 from hhtrans.inference.newton import climb
 from hhtrans.inference.records import Ints, IntTable, Reals, RealTable, pack, unpack
-from hhtrans.inference.running import Run
-from hhtrans.inference.sampler import Chains
-from hhtrans.inference.skew import Skew
+from hhtrans.inference.sampling.chain import Normal, Skew, Tuning
+from hhtrans.inference.sampling.sampler import Chains, Run
 from hhtrans.inference.space import Space
-from hhtrans.models.priors import probability
+from hhtrans.regression.parameters import probability
 
 
 class Inner(NamedTuple):

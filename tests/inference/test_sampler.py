@@ -8,12 +8,11 @@ from scipy import stats
 from support import assert_distributed, study_of
 
 import hhtrans as ht
-from hhtrans.inference import diagnostics
 from hhtrans.inference.density import SpaceData, log_prior
 from hhtrans.inference.likelihood import Kernel, Likelihood
 from hhtrans.inference.records import RealTable, unpack
-from hhtrans.inference.running import Run
-from hhtrans.inference.sampler import sample
+from hhtrans.inference.sampling import diagnostics
+from hhtrans.inference.sampling.sampler import Run, sample
 from hhtrans.inference.space import Parameter, Space
 
 

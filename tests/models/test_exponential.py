@@ -1,7 +1,7 @@
 import numba
 import numpy as np
 
-from hhtrans.models.exponential import exp
+from hhtrans.regression.exponential import exp
 
 
 @numba.njit

@@ -1,5 +1,5 @@
 import hhtrans as ht
-from hhtrans.report.accounts import account
+from hhtrans.report.markup import account
 from hhtrans.validation.replicates import Replicates
 
 

@@ -1,16 +1,12 @@
 """Public data, and synthetic stand-ins for the data that are private."""
 
-from .children import kiddivax_trial
 from .designs import cohort, outbreak, sample_households
 from .files import available, fetch
 from .hive import hive_2010, hive_2010_curve, hive_2012
-from .hong_kong import hong_kong_households, hong_kong_proxy
-from .kiddivax import kiddivax_pilot
-from .klick import klick_2011, klick_2011_table
-from .masks import hong_kong_trial
+from .hong_kong import hong_kong_households, hong_kong_proxy, hong_kong_trial
+from .kiddivax import kiddivax_pilot, kiddivax_trial, klick_2011, klick_2011_table
 from .matsumoto import matsumoto_households
-from .priors import published_priors
-from .tables import published
+from .papers import published, published_priors
 from .trial import tsang_trial, tsang_trial_parameters
 
 __all__ = [

@@ -12,10 +12,10 @@ from ..inference.seeds import Seed, generator
 from ..models.daily_contact.contacts import ContactDays
 from ..models.daily_contact.simulator import SOURCE_NAMES, Population, simulate
 from ..study import limits
+from ..study.columns import as_text
 from ..study.line_list import LineList
 from ..study.study import Study, line_list
 from ..study.timeline import NEVER
-from ..study.versions import as_text
 
 type Distribution = int | Mapping[int, float]
 

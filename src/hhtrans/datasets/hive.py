@@ -12,7 +12,7 @@ from ..models.hazard import Hazard
 from ..study.study import Study
 from ..study.timeline import NEVER
 from .designs import synthetic
-from .tables import printed_estimates, published
+from .papers import printed_estimates, published
 
 _WEEKLY = [17, 45, 75, 95, 155, 267, 280, 452, 426, 370, 275, 205, 294, 157, 103]
 _AGES = ["under 9", "9 to 17", "18 and over"]

@@ -1,5 +1,6 @@
-"""Case-ascertained households, and weekly influenza activity, in Hong Kong."""
+"""Hong Kong: case-ascertained households, the trial of masks, and weekly influenza activity."""
 
+import numpy as np
 import pandas as pd
 
 from ..errors import choose
@@ -21,6 +22,10 @@ _COLUMNS = {
     32: "subtype",
 }
 _PROXIES = {"A": "A", "B": "B", "sH1N1": "A/H1N1", "sH3N2": "A/H3N2", "pH1N1": "A/H1N1pdm"}
+_ARMS = {1: "control", 3: "hand hygiene", 4: "masks and hand hygiene"}
+_SIGNS = ["headache", "sthroat", "cough", "pmuscle", "rnose", "phlegm"]
+_FEVER = 37.8
+_PERSON = ["hhID", "member"]
 
 
 def hong_kong_households(*, known_vaccination: bool = False) -> Study:
@@ -56,3 +61,64 @@ def hong_kong_proxy(virus: str = "A") -> pd.Series:
     choose("virus", virus, _PROXIES)
     columns = {"day": "Week ending", "value": f"{_PROXIES[virus]}.proxy"}
     return read_curve(fetch("hong-kong-proxy/influenza_proxy_1998to2013.csv"), columns)
+
+
+def hong_kong_trial() -> Study:
+    """The 259 households that the 2008 trial of masks and hand hygiene analysed. Real data.
+
+    Collected by B. J. Cowling and colleagues (Ann Intern Med 2009); PDDL. At the first of three
+    home visits, the index case's swab was positive and no contact's was. As in the paper, a
+    contact is infected if swabbed then and positive at a later visit, and otherwise is not.
+
+    Days count from the index case's onset, and a contact is followed from the first visit to the
+    last. Their ``onset`` is the first day of their diary with two of seven signs. A case with no
+    such day is ``asymptomatic``, and is bounded by their last negative and first positive swabs.
+
+    The other columns are ``arm``, ``vaccinated``, ``child`` (15 or younger), ``reached_early``
+    (within 36 hours of the index case's onset) and ``swabbed`` (at the first visit and again).
+    """
+    people = _file("adherence_m").set_index(_PERSON).join(_file("hchar_h").set_index("hhID"))
+    swabs = _file("home_pcr").pivot(index=_PERSON, columns="visit", values="qPCR")
+    swabs = swabs.reindex(people.index).to_numpy()
+    visits = people[["v1_day", "v2_day", "v3_day"]].to_numpy(dtype=float)
+    index = people.index.get_level_values("member") == 0
+
+    case = (swabs[:, 0] == 0) & (swabs[:, 1:] > 0).any(axis=1)
+    onset = np.where(case, visits[:, 0] + _first_ill_day().reindex(people.index), np.nan)
+    undated = case & np.isnan(onset)
+    first_positive = np.where(swabs > 0, visits, np.inf).min(axis=1)
+    negative_before = (swabs == 0) & (visits < first_positive[:, None])
+    last_negative = np.where(negative_before, visits, -np.inf).max(axis=1)
+
+    table = pd.DataFrame(
+        {
+            "household": people.index.get_level_values("hhID"),
+            "member": people.index.get_level_values("member"),
+            "index_case": index,
+            "infected": case | index,
+            "onset": np.where(index, 0, onset),
+            "onset_earliest": np.where(undated, last_negative + 1, np.nan),
+            "onset_latest": np.where(undated, first_positive, np.nan),
+            "start": np.where(index, np.nan, visits[:, 0]),
+            "end": visits[:, 2],
+            "arm": people["intervention"].map(_ARMS),
+            "child": (people["age"] <= 15).astype(float).where(people["age"].notna()),
+            "vaccinated": people["vaccine08"],
+            "asymptomatic": np.where(case | index, undated, np.nan),
+            "reached_early": people["onset_v1_delay"] <= 36,
+            "swabbed": ~np.isnan(swabs[:, 0]) & ~np.isnan(swabs[:, 1:]).all(axis=1),
+        }
+    ).reset_index(drop=True)
+    as_required = pd.Series((swabs[:, 0] > 0) == index).groupby(table["household"]).transform("all")
+    return read_study(table[as_required].reset_index(drop=True))
+
+
+def _file(name: str) -> pd.DataFrame:
+    return pd.read_csv(fetch(f"hong-kong-trial/{name}.csv"))
+
+
+def _first_ill_day() -> pd.Series:
+    """By person, in days from the first visit."""
+    diary = _file("symptomday_d")
+    signs = diary[_SIGNS].sum(axis=1) + (diary["bodytemp"] >= _FEVER)
+    return diary[signs >= 2].groupby(_PERSON)["day"].min()

@@ -12,8 +12,8 @@ from ..arrays import spread
 from ..inference.seeds import Seed, generator
 from ..models.digraph import Digraph
 from ..study.study import Study
-from .children import counted_children
 from .designs import synthetic
+from .kiddivax import counted_children
 
 _SIZES = {2: 68, 3: 246, 4: 310, 5: 127, 6: 37, 7: 5, 8: 3}  # counted from the trial's public files
 _IN_VACCINE_ARM = 479

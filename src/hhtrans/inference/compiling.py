@@ -23,7 +23,7 @@ from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
 
 from . import linking, progress, records
-from .interrupts import interruptible
+from .progress import interruptible
 
 _LIBRARIES = {"numba", "llvmlite", "numpy", "scipy", *sys.stdlib_module_names}
 

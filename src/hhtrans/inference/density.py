@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .compiling import Compiled, routine, step
-from .interrupts import Stop
 from .likelihood import KernelCall
+from .progress import Stop
 from .records import Ints, Packed, Reals, RealTable, unpack
 
 

@@ -20,8 +20,8 @@ import numpy as np
 from numba import types
 
 from .compiling import Compiled, routine
-from .interrupts import Stop, interruptible
 from .linking import Procedure
+from .progress import Stop, interruptible
 from .records import Packed, Reals, RealTable, annotations, is_record, numba_type, pack, unpack
 
 # A kernel as the engine's compiled loops see it, which is the same for every model.

@@ -1,16 +1,16 @@
 """Newton's method, which finds a maximum of the likelihood or the mode of a posterior."""
 
+import math
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import StudyError
-from .compiling import jit, step
-from .curvature import Surface, differentiate, height_at
-from .density import new_target
-from .interrupts import Stop, interruptible
-from .likelihood import KernelCall, Likelihood
+from .compiling import Compiled, jit, routine, step
+from .density import Target, log_density, log_density_and_slopes, new_target
+from .likelihood import Kernel, KernelCall, Likelihood
+from .progress import Stop, interruptible
 from .records import Packed, Reals, RealTable
 from .space import Space
 
@@ -33,6 +33,14 @@ class Peak(NamedTuple):
     def settled(self) -> bool:
         """Whether the search converged."""
         return self.promise < 1e-4
+
+
+class Surface(NamedTuple):
+    """A log density, and room for a point."""
+
+    target: Target
+    held: int
+    nearby: Reals
 
 
 def climb(likelihood: Likelihood, space: Space, start: np.ndarray, held: int = NONE_HELD) -> Peak:
@@ -129,3 +137,173 @@ def _climb(
         if last or height - before < _NO_GAIN:
             break
     return height, promise
+
+
+# The information is minus the Hessian. Both ways of finding it say whether it is finite. A held
+# coordinate gets no gradient, and a curvature of 1 of its own, so a search leaves it alone.
+
+# Of the central differences, with errors near 1e-7 from rounding and from truncation.
+_STEP_OF_HEIGHTS, _STEP_OF_SLOPES = 5e-4, 1e-4
+
+
+@routine
+def height_at(z: Reals, kernel: KernelCall, surface: Surface, gradient: Reals | None) -> float:
+    """The log density. Given room for the `gradient`, the kernel must be one that fills it in.
+
+    numba compiles only the branch that a search takes, since `None` has a type of its own.
+    """
+    if gradient is None:
+        return log_density(z, kernel, surface.target)
+    return log_density_and_slopes(z, kernel, surface.target, gradient)
+
+
+@step
+def _from_heights(
+    z: Reals, kernel: KernelCall, surface: Surface, slopes: Reals, information: RealTable
+) -> bool:
+    """This takes about as many evaluations as the square of the number of coordinates."""
+    nearby, size = surface.nearby, _STEP_OF_HEIGHTS
+    total = height = height_at(z, kernel, surface, None)
+    for i in range(len(z)):
+        for j in range(i, -1, -1):
+            if i == surface.held or j == surface.held:
+                continue
+            nearby[i], nearby[j] = z[i] + size, z[j] + size
+            up = height_at(nearby, kernel, surface, None)
+            nearby[i], nearby[j] = z[i] - size, z[j] - size
+            down = height_at(nearby, kernel, surface, None)
+            nearby[i], nearby[j] = z[i], z[j]
+            bend = (2 * height - up - down) / size**2
+            total += bend
+            if i == j:
+                slopes[i], information[i, i] = (up - down) / (2 * size), bend
+            else:
+                information[i, j] = (bend - information[i, i] - information[j, j]) / 2
+                information[j, i] = information[i, j]
+    return math.isfinite(total)
+
+
+@step
+def _from_slopes(
+    z: Reals,
+    kernel: KernelCall,
+    surface: Surface,
+    gradient: Reals,
+    slopes: Reals,
+    information: RealTable,
+) -> bool:
+    """This takes two gradients for each coordinate."""
+    nearby, size, total = surface.nearby, _STEP_OF_SLOPES, height_at(z, kernel, surface, gradient)
+    for i in range(len(z)):
+        slopes[i] = 0.0 if i == surface.held else gradient[i]
+    for i in range(len(z)):
+        if i == surface.held:
+            continue
+        for side in (-1, 1):
+            nearby[i] = z[i] + side * size
+            total += height_at(nearby, kernel, surface, gradient)
+            for j in range(len(z)):
+                if j != surface.held:
+                    half = side * gradient[j] / (4 * size)
+                    information[i, j] -= half
+                    information[j, i] -= half
+                    total += half
+        nearby[i] = z[i]
+    return math.isfinite(total)
+
+
+@routine
+def differentiate(
+    z: Reals,
+    kernel: KernelCall,
+    surface: Surface,
+    gradient: Reals | None,
+    slopes: Reals,
+    information: RealTable,
+) -> bool:
+    """Fill in `slopes` and `information`."""
+    for i in range(len(z)):
+        surface.nearby[i], slopes[i] = z[i], 0.0
+        for j in range(len(z)):
+            information[i, j] = i == j == surface.held
+    if gradient is None:
+        return _from_heights(z, kernel, surface, slopes, information)
+    return _from_slopes(z, kernel, surface, gradient, slopes, information)
+
+
+# A search that starts from a known covariance, and corrects it as it goes by the BFGS rule.
+
+_MOST_BFGS_STEPS = 300
+_SETTLED = 1e-9  # the gain that one more step promises
+_LONGEST_MOVE = 2.0  # in any one coordinate
+
+
+def approach(
+    likelihood: Likelihood, gradient: Kernel, space: Space, z: np.ndarray, covariance: np.ndarray
+) -> float:
+    """Move z to the peak and return its height, or NaN if the search stalls on the way.
+
+    This overwrites `covariance`. A coordinate with no variance in it stays as it is.
+    """
+    task = partial(_approach, gradient.call, likelihood.packed, space.packed, z, covariance)
+    return interruptible(task, 30 * (likelihood.cost + covariance.size))
+
+
+@partial(step, any_order=True)
+def _multiply(matrix: RealTable, vector: Reals, out: Reals) -> float:
+    """Fill in the product, and return its product with the vector."""
+    form = 0.0
+    for i in range(len(vector)):
+        total = 0.0
+        for j in range(len(vector)):
+            total += matrix[i, j] * vector[j]
+        out[i] = total
+        form += total * vector[i]
+    return form
+
+
+@step
+def _correct(covariance: RealTable, move: Reals, fall: Reals, expected: Reals) -> None:
+    """Make the covariance agree with the `fall` in the slopes over a move, if that curved down."""
+    bend = 0.0
+    for i in range(len(move)):
+        bend += move[i] * fall[i]
+    if not bend > 0:
+        return
+    weight = 1 + _multiply(covariance, fall, expected) / bend
+    for i in range(len(move)):
+        first, second = (weight * move[i] - expected[i]) / bend, move[i] / bend
+        for j in range(len(move)):
+            covariance[i, j] += first * move[j] - second * expected[j]
+
+
+@Compiled
+def _approach(
+    gradient: KernelCall, data: Packed, space: Packed, z: Reals, covariance: RealTable, stop: Stop
+) -> float:
+    target, size = new_target(data, space, stop), len(z)
+    slopes, move, nearby = np.zeros(size), np.zeros(size), np.zeros(size)
+    new_slopes, fall = np.zeros(size), np.zeros(size)
+    height = log_density_and_slopes(z, gradient, target, slopes)
+    for _ in range(_MOST_BFGS_STEPS):
+        promise = _multiply(covariance, slopes, move) / 2
+        if not (math.isfinite(height) and _SETTLED <= promise < np.inf):
+            return height if math.isfinite(height) and abs(promise) < _SETTLED else np.nan
+        shrink = 1.0
+        for i in range(size):
+            shrink = min(shrink, _LONGEST_MOVE / abs(move[i]))
+        trial = -np.inf
+        for _ in range(20):
+            for i in range(size):
+                move[i] *= shrink
+                nearby[i] = z[i] + move[i]
+            trial, shrink = log_density_and_slopes(nearby, gradient, target, new_slopes), 0.5
+            if trial > height:
+                break
+        if not trial > height:
+            break
+        for i in range(size):
+            z[i], fall[i], slopes[i] = nearby[i], slopes[i] - new_slopes[i], new_slopes[i]
+        height = trial
+        _correct(covariance, move, fall, nearby)
+    return np.nan

@@ -9,16 +9,15 @@ from scipy import sparse
 from scipy.special import expit, logit
 
 from ..errors import StudyError
-from ..formulas.pairs import PairRows, housemate_rows, variable_of
 from ..inference.progress import counted
 from ..inference.result import INTERVAL, Derived, Result
+from ..regression.missing import Filled
+from ..regression.pairs import PairRows, housemate_rows, variable_of
 from ..study import limits
-from ..study.covariates import VACCINATED
-from ..study.line_list import LineList
-from ..study.roles import OUTCOMES
+from ..study.columns import OUTCOMES
+from ..study.line_list import VACCINATED, LineList
 from ..study.table import plain_name
 from ..study.timeline import NEVER, Timeline
-from .filling import Filled
 
 _CHANCES_AT_ONCE = 4_000_000
 _LEAST = 1e-12

@@ -13,23 +13,21 @@ import numpy as np
 
 from ..arrays import tally
 from ..errors import StudyError, choose, refuse
-from ..formulas.evaluation import Fitted
 from ..inference.likelihood import Likelihood
-from ..inference.maximiser import Maximum
-from ..inference.posterior import Posterior
+from ..inference.maximum import Maximum
 from ..inference.result import Derived, Result
-from ..inference.running import Draws, Run
-from ..inference.sampler import sample
+from ..inference.sampling.posterior import Posterior
+from ..inference.sampling.sampler import Draws, Run, sample
 from ..inference.space import Space
+from ..regression import centring
+from ..regression.centring import Terms
+from ..regression.formula import Fitted
+from ..regression.parameters import Parameters, in_words
+from ..regression.ratios import RatioNote
 from ..study.assumptions import warn_of_recruitment
 from ..study.line_list import LineList
-from . import regression
 from .attack import Transmission
-from .cautions import extreme_rates, no_cases, unmarked_index
-from .parameters import Parameters
-from .priors import in_words
-from .ratios import RatioNote
-from .regression import Terms
+from .warnings import extreme_rates, no_cases, unmarked_index
 
 _LONGEST = 20  # times the draws asked for, at which chains that have not converged are given up
 
@@ -127,7 +125,7 @@ class Analysis(ABC):
     def search_space(self, fixed: Mapping[str, float] | None = None) -> Space:
         """Where to seek a maximum: by default, with the user's parameters fixed."""
         fixed = self.parameters.fixed if fixed is None else fixed
-        parameters, mix = regression.for_maximum(self.parameters.every, self.terms, fixed)
+        parameters, mix = centring.for_maximum(self.parameters.every, self.terms, fixed)
         return Space.of(parameters, fixed, None, mix)
 
 
@@ -232,7 +230,7 @@ class Core(Analysis):
         """The space of the posterior: by default, under the priors that the user gave."""
         given = self.parameters.priors if given is None else given
         fixed = self.parameters.fixed
-        parameters, mix = regression.for_priors(self.parameters.every, self.terms, {*given, *fixed})
+        parameters, mix = centring.for_priors(self.parameters.every, self.terms, {*given, *fixed})
         return Space.of(parameters, fixed, {p.name: p.prior for p in parameters} | dict(given), mix)
 
     def posterior(self, space: Space, run: Run, method: str = "adaptive") -> Posterior:
@@ -249,7 +247,7 @@ class Core(Analysis):
 
     def marginal_priors(self) -> dict[str, Any]:
         """Each free parameter's own prior."""
-        return regression.marginals(self.prior_space()) | self.parameters.priors
+        return centring.marginals(self.prior_space()) | self.parameters.priors
 
     def described_priors(self) -> dict[str, str]:
         """Each free parameter's prior, in words."""

@@ -11,15 +11,14 @@ from scipy import sparse
 
 from ..arrays import distinct, running_totals, spread
 from ..errors import StudyError, listed
-from ..formulas.pairs import PairRows, housemate_rows
-from ..formulas.rank import inseparable
+from ..regression.design import inseparable
+from ..regression.effects import Effects
+from ..regression.pairing import DILUTION
+from ..regression.pairs import PairRows, housemate_rows
+from ..regression.parameters import Parameters
+from ..regression.rates import Circles, Predictor
 from ..study import limits
 from .attack import Roles
-from .effects import Effects
-from .mixing import Circles
-from .pairing import DILUTION
-from .parameters import Parameters
-from .predictors import Predictor
 
 
 class Housemates(NamedTuple):

@@ -4,12 +4,12 @@ import numpy as np
 
 from ..arrays import distinct
 from ..errors import StudyError, listed
-from ..formulas.design import Design
-from ..formulas.pairs import FROM, Variable
-from ..study.covariates import VACCINATED, levels_of
+from ..regression.design import Design
+from ..regression.effects import Effects
+from ..regression.pairs import FROM, Variable
+from ..regression.rates import Predictor
+from ..study.line_list import VACCINATED, levels_of
 from .core import VaccineEffects
-from .effects import Effects
-from .predictors import Predictor
 
 _FEW_LEVELS = 12
 

@@ -16,13 +16,12 @@ from matplotlib.ticker import (
 )
 
 from ..errors import StudyError, choose
-from ..formulas.pairs import FROM, variable_of
 from ..models.fit import Fit
-from ..models.ratios import RatioNote
-from ..study.covariates import levels_of
+from ..regression.pairs import FROM, variable_of
+from ..regression.ratios import RatioNote
+from ..study.line_list import levels_of
 from .fits import compare
-from .intervals import draw_intervals
-from .style import own_axes, plain
+from .style import draw_intervals, own_axes, plain
 
 _KINDS = {
     "susceptibility": "Susceptibility",

@@ -11,8 +11,7 @@ from ..arrays import distinct
 from ..errors import StudyError, choose
 from ..inference.progress import counted
 from ..inference.result import INTERVAL
-from ..models.criteria import Criteria
-from ..models.fit import Fit, sampled
+from ..models.fit import Criteria, Fit, sampled
 
 _AT_ONCE = 200  # kinds of household, between two reports of progress
 _TABLES: dict[str, Callable[[Fit], pd.DataFrame]] = {

@@ -13,10 +13,8 @@ from ..errors import StudyError, choose, whole_number
 from ..models.cox import classify_cases
 from ..models.fit import Fit
 from ..models.hazard import Hazard
-from ..study.covariates import levels_of
-from ..study.days import as_days, day_numbers
-from ..study.line_list import LineList
-from ..study.roles import ONSET_BOUNDS
+from ..study.columns import ONSET_BOUNDS, as_days, day_numbers
+from ..study.line_list import LineList, levels_of
 from ..study.study import Study, line_list
 from .style import ABOVE, GREY, PALETTE, colour, day_axis, legend, own_axes, plain
 

@@ -20,10 +20,10 @@ import pandas as pd
 
 from ..datasets.files import address, available, files_of
 from ..errors import StudyError, StudyWarning, choose
-from .accounts import account
 from .markup import (
     LABELS,
     Digits,
+    account,
     badge,
     captioned,
     frame_html,

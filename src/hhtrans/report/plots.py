@@ -14,9 +14,8 @@ from ..models.fit import Fit, sampled
 from ..validation.calibration import Calibration
 from .effect_plots import ratios, who_infects_whom
 from .fits import compare
-from .intervals import draw_intervals
 from .onset_plots import epidemic_curve, household_timelines, infection_by_day, serial_interval
-from .style import ABOVE, GREY, PALETTE, colour, grid_of, legend, own_axes, plain
+from .style import ABOVE, GREY, PALETTE, colour, draw_intervals, grid_of, legend, own_axes, plain
 
 __all__ = [
     "PALETTE",

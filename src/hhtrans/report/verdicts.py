@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..datasets.tables import published
+from ..datasets.papers import published
 from ..errors import StudyError, listed
 from ..inference.result import INTERVAL
 

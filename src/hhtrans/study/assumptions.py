@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ..errors import listed, warn
+from .checks import FROM_DOSES
+from .columns import STANDARD
 from .line_list import LineList
-from .roles import STANDARD
 from .table import plain_name, words_of
-from .vaccination import FROM_DOSES
 
 _APART = 14  # days between two index cases, or two spells of follow-up, of one household
 _SOME, _MOST = 0.1, 0.9  # shares of the households

@@ -1,15 +1,23 @@
-"""Faults in a line list that no single cell shows. Each is recorded with the parser."""
+"""The checks of a line list that no single cell can settle.
 
+A `check_` records a fault with the parser, which refuses the file. A `warn_of_` is for what is
+probably a slip, but could be meant.
+"""
+
+import datetime as dt
+import difflib
 import re
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 
-from ..errors import Problem
+from ..errors import Problem, listed, warn
 from . import limits
+from .cells.column import Column
 from .cells.parser import Parser
-from .roles import PERSON_LABELS
-from .table import plain_name
+from .columns import PERSON_LABELS, STANDARD
+from .table import plain_name, words_of
 
 _NOTE = re.compile(r"^#|:|\s\S+\s|^end\b|^\W+$", re.IGNORECASE)
 _TOTAL = re.compile(r"(grand )?totals?:?|sum", re.IGNORECASE)
@@ -101,3 +109,260 @@ def check_days(parser: Parser, days: dict[str, np.ndarray]) -> None:
     for name, later, message in _IN_ORDER:
         if name in near and later in near:
             parser[name].fault(near[name] > near[later], message)
+
+
+# An unknown dose and no dose both leave vaccinated_on without a day.
+
+FROM_DOSES = "(from vaccinated_on)"  # the header of a column vaccinated that the reader made
+
+
+def unknown_doses(column: Column) -> np.ndarray:
+    """The rows whose vaccination is unknown, in a study with no column ``vaccinated``.
+
+    An empty cell is no dose, and so is NA, which is how R writes one. A word such as "unknown"
+    is unknown. So is one of the user's or the file's missing codes, unless nothing else in the
+    column is empty: then that code is presumably how the unvaccinated are written.
+    """
+    lacking = np.array([cell is None for cell in column.known()])
+    unknown = lacking & column.said_unknown()
+    coded = lacking & ~unknown & column.marked & np.array([cell != "" for cell in column.written])
+    empty = lacking & ~unknown & ~coded
+    if empty.any():
+        unknown |= coded
+    no_dose = np.flatnonzero(lacking & ~unknown).tolist()
+    assumed = {column.written[place] for place in no_dose if not column.recoded[place]}
+    if (coded.any() and not empty.any()) or len(assumed) > 1:
+        example = max(assumed, key=str)
+        warn(
+            f"In {column.name!r}, {listed(dict.fromkeys(map(column.shown, no_dose)))} is read as "
+            f"no dose. Confirm that with values={{{column.name!r}: {{{example!r}: ''}}}}, or put "
+            "None in place of '' if it means unknown."
+        )
+    for place in np.flatnonzero(lacking).tolist():
+        column.reading.codes[column.shown(place)] = "unknown" if unknown[place] else "no dose"
+    return unknown[column.rows]
+
+
+# Misnamed columns, mistyped years and spoilt labels.
+
+_FILLERS = {"date", "day", "dt", "of", "is", "n", "no", "num", "number", "fu"}
+_DATE_LIKE = re.compile(
+    r"\d\d?-[A-Z][a-z]{2}|(Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)-\d\d"
+)
+
+
+def near_miss(name: str, absent: Collection[str], synonyms: Mapping[str, str]) -> str | None:
+    """The absent column that a header was probably meant for."""
+    core = "_".join(word for word in words_of(name) if word not in _FILLERS)
+    if (meant := synonyms.get(core, core)) in absent:
+        return meant
+    close = difflib.get_close_matches(plain_name(name), absent, n=1, cutoff=0.8)
+    if close and len(name) <= len(close[0]) + 1:  # vaccinated_2009 is no slip
+        return close[0]
+    return None
+
+
+def point_out_near_misses(meant: Iterable[tuple[str, str | None]]) -> None:
+    """A misnamed optional column becomes a covariate, and would quietly change the analysis."""
+    for name, ours in meant:
+        if ours is not None:
+            warn(
+                f"Column {name!r} is read as a covariate. Did you mean {ours!r}? "
+                f"If so, pass columns={{{ours!r}: {name!r}}}."
+            )
+
+
+def point_out_stray_days(parser: Parser, days: dict[str, np.ndarray]) -> None:
+    """A wrong year takes a case out of the risk set, or adds a year to follow-up."""
+    for name, rows in stray_days(days, parser["household"].rows).items():
+        if rows.any():
+            warn_of_strays(parser[name], rows)
+
+
+def warn_of_strays(column: Column, rows: np.ndarray) -> None:
+    """Name some days that are far from the rest."""
+    cells = listed((column.shown(place) for place in np.unique(column.rows[rows])), 5)
+    warn(
+        f"In rows {column.rows_named(rows)}, {column.name!r} ({cells}) is more than {FAR} days "
+        "out of line with the other days. It is used as written. Is the year mistyped?"
+    )
+
+
+def point_out_dates_as_labels(column: Column) -> None:
+    """A spreadsheet turns the labels 1-2 and 1/2 alike into a date."""
+    rows = column.where(lambda cell: isinstance(cell, dt.date) or _DATE_LIKE.fullmatch(str(cell)))
+    if rows.any():
+        warn(
+            f"In rows {column.rows_named(rows)}, {column.name!r} is a date. If a spreadsheet "
+            "spoilt the labels, households may have merged; save them as text."
+        )
+
+
+# Outliers among the days.
+
+FAR = 120  # days with no other day between; a wrong year leaves more in any one season
+
+
+def stray_days(days: Mapping[str, np.ndarray], household: np.ndarray) -> dict[str, np.ndarray]:
+    """For each column of days, the rows that look wrong.
+
+    A study of several seasons has gaps too, and there a wrong year can land among real days. So a
+    day is also judged by the length of follow-up that it gives.
+    """
+    empty = np.full(len(household), np.nan)
+    onset, start, end = (days.get(name, empty) for name in ("onset", "start", "end"))
+    table = np.array([onset, start, end])
+    group = _groups(table)
+    stray = in_small_groups(table)
+    seasons = len(np.unique(group[(group >= 0) & ~stray]))
+    for number in np.unique(group[stray]):
+        inside = group == number
+        begins_and_ends = inside[:2].any() and inside[2].any()
+        households = len(np.unique(household[inside.any(axis=0)]))
+        if begins_and_ends and (households > 1 or seasons > 1):
+            stray &= ~inside  # a small season of its own
+
+    begin = np.where(np.isnan(start), onset, start)
+    trusted = ~stray.any(axis=0)
+    for day in np.unique(table[stray]):
+        if np.any(trusted & (begin <= day) & (day <= end)):
+            stray &= table != day  # others were being followed then
+
+    stray[0] |= start - onset > FAR
+    unexplained = ~stray.any(axis=0)
+    # People do stay on for another season, so with a start only a few long spans are suspect.
+    lengths = end - start
+    stray[1:] |= _long(lengths) & in_small_groups(lengths[None])[0] & unexplained
+    stray[0] |= _long(np.where(np.isnan(start), end - onset, np.nan)) & unexplained
+    found = dict(zip(("onset", "start", "end"), stray, strict=True))
+    for name in days.keys() - found.keys():
+        found[name] = in_small_groups(np.array([*table, days[name]]))[3]
+    return {name: found[name] for name in days}
+
+
+def in_small_groups(table: np.ndarray) -> np.ndarray:
+    """The cells of any group with only a few of the days of each kind (rows), and under half.
+
+    A few is judged by the largest group, since a series may cover twenty winters and no summer.
+    """
+    group = _groups(table)
+    counts = np.array([np.bincount(row[row >= 0], minlength=group.max() + 1) for row in group])
+    totals = counts.sum(axis=1, keepdims=True)
+    few = (counts <= np.maximum(3, counts.max(axis=1, keepdims=True, initial=0) / 19)) & (
+        2 * counts < totals
+    )
+    small = np.append((few | (counts == 0)).all(axis=0), False)
+    return small[group]
+
+
+def _groups(values: np.ndarray) -> np.ndarray:
+    """Number the runs of values with no gap of `FAR`, from 0. NaN is −1."""
+    distinct = np.unique(values[~np.isnan(values)])
+    firsts = distinct[1:][np.diff(distinct) > FAR]
+    return np.where(np.isnan(values), -1, np.searchsorted(firsts, values, side="right"))
+
+
+def _long(lengths: np.ndarray) -> np.ndarray:
+    """The lengths that a gap separates from most of them."""
+    group = _groups(lengths)
+    if group.max() < 1:
+        return np.zeros(len(lengths), dtype=bool)
+    return group > np.quantile(group[group >= 0], 0.5, method="higher")
+
+
+# A file with a row for each visit, in which every person would count several times.
+
+_PERSON = {"subject", "participant", "person", "individual", "patient", "respondent", "member"}
+_PERSON |= {"pid", "ptid", "subj", "subjid", "usubjid", "mrn"}
+# These can label a household as well as a person.
+_RECORD = {"record", "study", "case", "uid", "name"}
+_NUMBER = {"id", "no", "nr", "num", "number", "code", "full"}
+_VISIT = {"visit", "event", "round", "wave", "timepoint", "instance", "sweep"}
+_TRAITS = {"age", "sex", "gender", "male", "female"}
+_MOST_ROWS = 0.8
+_MANY_LABELS = 20
+
+
+def point_out_repeats(people: pd.DataFrame, rows: pd.Index) -> None:
+    """Warn if some column, under any name, seems to label people and to repeat them."""
+    evidence = _Evidence(people)
+    for name in sorted(
+        evidence.candidates, key=lambda name: not _is_named(name, _PERSON | _RECORD)
+    ):
+        if (repeated := evidence.repeated_people(name)) is not None:
+            warn(
+                f"Rows {listed(rows[repeated])} repeat a {name!r} within a household. If that "
+                "labels people, these are duplicates: each row counts as another person, so a "
+                "file with a row for each visit must first be reduced to one row a person."
+            )
+            return
+
+
+class _Evidence:
+    """A study's covariates, sorted by what their headers suggest, and coded as whole numbers."""
+
+    def __init__(self, people: pd.DataFrame) -> None:
+        others = [name for name in people if name not in STANDARD]
+        self.people = people
+        self.traits = [name for name in others if _TRAITS & set(words_of(name))]
+        self.visits = [name for name in others if _VISIT & set(words_of(name))]
+        self.codes = {name: people[name].factorize()[0] for name in ["household", *others]}
+        self.varied = [x for x in others if x not in self.traits and not _is_flag(people[x])]
+        self.candidates = [
+            name
+            for name in self.varied
+            if name not in self.visits and people[name].dtype.kind != "M"
+        ]
+
+    def repeated_people(self, name: str) -> np.ndarray | None:
+        """The rows that repeat a label in this column, if it does seem to label people.
+
+        It does if its header says so. Under another header, most rows must be repeats, and
+        something like a visit must tell them apart.
+        """
+        home, label = self.codes["household"], self.codes[name]
+        known, named = label >= 0, _is_named(name, _PERSON | _RECORD)
+        person = _joined(home, label)
+        one_home_each = _count(person[known]) == label.max() + 1
+        if not (named or one_home_each or self.visits):
+            return None
+        repeated = (np.bincount(person)[person] > 1) & known
+        if not repeated.any() or any(self._differs(x, person, repeated) for x in self.traits):
+            return None
+        if _count(person[known]) == _count(home[known]) and not _is_named(name, _PERSON):
+            return None  # it describes the household
+        if named:  # words that recur in other households are roles, such as "child"
+            sure = one_home_each or self.people[name].dtype.kind in "if" or bool(self.visits)
+        else:
+            visits = self.visits + self.varied if one_home_each else self.visits
+            told_apart = any(_count(_joined(person, self.codes[x])) == len(person) for x in visits)
+            many = one_home_each and label.max() >= _MANY_LABELS
+            sure = repeated.mean() >= _MOST_ROWS and (told_apart or many)
+        return repeated if sure else None
+
+    def _differs(self, trait: str, person: np.ndarray, repeated: np.ndarray) -> bool:
+        """Whether many repeats are of another sex or age, as people who share a room are."""
+        column = self.people[trait]
+        groups = column[repeated].groupby(person[repeated])
+        if column.dtype.kind in "if" and column.nunique() > 2:
+            return bool((groups.max() - groups.min() > 1).mean() > 0.25)
+        return bool((groups.nunique() > 1).mean() > 0.25)
+
+
+def _is_named(name: str, nouns: set[str]) -> bool:
+    """Whether a header is just one of these nouns, as in ``record_id`` or ``PatientNo``."""
+    words = {word if word in nouns else word.removesuffix("id") or word for word in words_of(name)}
+    return bool(words & nouns) and words <= nouns | _NUMBER and words != {"case"}
+
+
+def _is_flag(column: pd.Series) -> bool:
+    return column.dtype.kind in "if" and column.dropna().isin([0, 1]).all()
+
+
+def _joined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Number the distinct pairs of codes, which may be −1."""
+    return pd.factorize(first * (second.max(initial=0) + 2) + second)[0]
+
+
+def _count(codes: np.ndarray) -> int:
+    return len(pd.unique(codes))

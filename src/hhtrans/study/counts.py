@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from ..errors import StudyError, listed, not_found, refuse
-from . import doubts, limits
+from . import checks, limits
 from .cells.parser import Missing, Parser
+from .columns import as_text
 from .formats.files import Source, read_table
 from .line_list import LineList
 from .study import Study
 from .table import plain_name, renamed, words_of
-from .versions import as_text
 
 _KINDS = ("size", "infected", "unknown", "index_cases")
 _COUNT = re.compile(rf"({'|'.join(_KINDS)})(?:\[(.+)\])?", re.IGNORECASE)
@@ -65,7 +65,7 @@ def read_counts(
     if clash := {"household", "group", "index_case"}.intersection(others):
         raise StudyError(f"Rename the column {listed(clash)}: the line list needs that name.")
 
-    doubts.point_out_near_misses((name, _meant(name, groups, found)) for name in others)
+    checks.point_out_near_misses((name, _meant(name, groups, found)) for name in others)
 
     counted = ["households", *found.values()]
     parser = Parser(table, counted, missing=missing, decimal=decimal)
@@ -123,6 +123,6 @@ def _meant(name: str, groups: list[Any], found: Collection[tuple[str, Any]]) -> 
         if set(of_group) <= set(words):
             rest = "_".join(word for word in words if word not in of_group)
             absent = [kind for kind in _KINDS if (kind, group) not in found]
-            if kind := doubts.near_miss(rest, absent, _SYNONYMS):
+            if kind := checks.near_miss(rest, absent, _SYNONYMS):
                 return f"{kind}[{group}]" if group else kind
     return None

@@ -10,9 +10,8 @@ import pandas as pd
 from ..errors import StudyError, listed, refuse, warn
 from .cells.column import Column
 from .cells.parser import Parser
-from .days import show_day
-from .doubts import warn_of_strays
-from .strays import in_small_groups
+from .checks import in_small_groups, warn_of_strays
+from .columns import show_day
 from .table import Table
 
 _LONGEST_GAP = 366

@@ -1,5 +1,6 @@
-"""Reading a curve from a file: which row is its header, and which columns and rows it is in."""
+"""Reading a curve from a file: its header, its columns and rows, and any numbered weeks."""
 
+import datetime as dt
 import re
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,12 +10,11 @@ import numpy as np
 import pandas as pd
 
 from ..errors import StudyError, choose, listed
-from . import weeks
 from .cells import dates, spelling
 from .cells.column import Column
 from .cells.parser import Missing, Parser, marks_by_column
+from .columns import as_days, day_number
 from .curve import by_day, checked_values, spread
-from .days import as_days
 from .formats.files import Source, read_table
 from .table import Table, plain_name, renamed, words_of
 
@@ -67,11 +67,11 @@ def read_curve(
     Series
         One value a day. Each day of a week has that week's value.
     """
-    choose("week", week, [None, "starting", "ending", *weeks.FIRST_WEEKDAY])
+    choose("week", week, [None, "starting", "ending", *FIRST_WEEKDAY])
     if not isinstance(columns, Mapping | None) or not isinstance(where, Mapping | None):
         raise StudyError("columns and where are dicts, such as {'value': 'H3N2'}.")
     table = _chosen_rows(_table(source, columns or {}, encoding, sheet), where or {})
-    numbered = week in weeks.FIRST_WEEKDAY or bool({"year", "week"} & set(columns or {}))
+    numbered = week in FIRST_WEEKDAY or bool({"year", "week"} & set(columns or {}))
     if numbered:
         roles = _week_columns(table, columns or {}, week)
         week = _convention(table.variable(roles["week"]).header, week)
@@ -95,7 +95,7 @@ def read_curve(
         decimal=decimal,
     )
     if numbered:
-        starts = weeks.first_days(parser, str(week))
+        starts = first_days(parser, str(week))
         curve = spread(starts, checked_values(parser, parser["week"], starts), 7, dated=True)
     else:
         curve = by_day(parser, table.variable("day").header, week, _WHICH_END)
@@ -216,7 +216,7 @@ def _week_columns(table: Table, columns: Mapping[str, str], week: str | None) ->
         usual = [f"{week}{role}", role, f"epi{role}", f"year{role}"]
         if found := [by_letters[name] for name in usual if name in by_letters]:
             roles.setdefault(role, found[0])
-    if "week" in roles and any(map(weeks.year_and_week, table.cells[roles["week"]].head(5))):
+    if "week" in roles and any(map(year_and_week, table.cells[roles["week"]].head(5))):
         roles.pop("year", None)
     rest = [name for name in table.cells if name not in roles.values()]
     rest = [name for name in rest if any(map(_is_number, table.cells[name]))]
@@ -232,10 +232,10 @@ def _week_columns(table: Table, columns: Mapping[str, str], week: str | None) ->
 
 def _convention(header: str, week: str | None) -> str:
     """How weeks are numbered, by the user's word or the header's. They must not disagree."""
-    said = [name for name in weeks.FIRST_WEEKDAY if header.lower().startswith(name)]
+    said = [name for name in FIRST_WEEKDAY if header.lower().startswith(name)]
     if week is None and said:
         return said[0]
-    if week not in weeks.FIRST_WEEKDAY:
+    if week not in FIRST_WEEKDAY:
         raise StudyError(
             "Say how the weeks are numbered: week='mmwr' for the CDC's, which start on Sunday, "
             "or week='iso' for ISO's, which start on Monday and which the WHO uses."
@@ -262,3 +262,54 @@ def _refuse_several_series(table: Table, roles: Mapping[str, str]) -> None:
             f"Rows {listed(repeated.index, 5)} have repeated days or weeks, one for each "
             f"{header!r}: {listed(words)}. Choose one, as with where={{{header!r}: {words[0]!r}}}."
         )
+
+
+# Numbered weeks: the CDC's MMWR weeks start on Sunday, and ISO's on Monday.
+
+FIRST_WEEKDAY = {"mmwr": 6, "iso": 0}  # as date.weekday() counts
+_YEAR_AND_WEEK = re.compile(r"((?:19|20)\d\d)(?:[-_/ ]?[Ww]|[-_/ ]|(?=\d\d$))(\d\d?)")
+
+
+def week_one(year: int, convention: str) -> int:
+    """The first day of the first week with four days in the year, which is that of 4 January."""
+    fourth = dt.date(year, 1, 4)
+    return day_number(fourth) - (fourth.weekday() - FIRST_WEEKDAY[convention]) % 7
+
+
+def year_and_week(cell: Any) -> int | None:
+    """202053, from that or from 2020-W53."""
+    found = _YEAR_AND_WEEK.fullmatch(spelling.label(cell))
+    return 100 * int(found[1]) + int(found[2]) if found else None
+
+
+def first_days(parser: Parser, convention: str) -> np.ndarray:
+    """Each row's first day, from the columns ``year`` and ``week``, or from ``week`` alone."""
+    if "year" in parser.columns:
+        years = parser["year"].parse(
+            lambda cell: _whole(cell, 1900, 2099), lambda _: "must be a calendar year, such as 2025"
+        )
+        weeks = parser["week"].parse(
+            lambda cell: _whole(cell, 1, 53), lambda _: "must be a week's number, from 1 to 53"
+        )
+    else:
+        expected = (
+            "must be a year and week such as 2025-W03; or name a column of years with columns=; "
+            "or, for dates, pass week='starting' or week='ending'"
+        )
+        years, weeks = np.divmod(parser["week"].parse(year_and_week, lambda _: expected), 100)
+    days = np.full(len(years), np.nan)
+    for year in np.unique(years[~np.isnan(years)]).astype(int):
+        first = week_one(year, convention)
+        count = (week_one(year + 1, convention) - first) // 7
+        exists = (years == year) & (weeks >= 1) & (weeks <= count)
+        days[exists] = first + 7 * (weeks[exists] - 1)
+        parser["week"].fault(
+            (years == year) & ~exists & ~np.isnan(weeks),
+            f"{year} has the {convention.upper()} weeks 1 to {count}. Is the convention right?",
+        )
+    return days
+
+
+def _whole(cell: Any, least: int, most: int) -> float | None:
+    value = spelling.number(cell)
+    return value if value is not None and value.is_integer() and least <= value <= most else None

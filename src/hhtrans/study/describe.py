@@ -1,12 +1,17 @@
-"""Table 1 of a study."""
+"""A study described: its Table 1, with crude attack rates, and its codebook."""
+
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import betaincinv, stdtrit
 
 from ..arrays import distinct
-from .crude import clustered_interval
+from ..errors import listed
+from .cells.column import Reading
+from .columns import DAYS, FLAGS, HOUSEHOLD_SIZE, PERSON_LABELS, RECORDS
 from .line_list import LineList
-from .roles import DAYS, HOUSEHOLD_SIZE, PERSON_LABELS, RECORDS
 from .table import plain_name
 
 _MOST_LEVELS = 12
@@ -65,3 +70,88 @@ def _by_level(counts: pd.DataFrame, column: pd.Series, household: np.ndarray) ->
     cases, at_risk = (np.split(np.bincount(cell, counts[x]), bounds) for x in ("cases", "at_risk"))
     table[["lower", "upper"]] = list(map(clustered_interval, cases, at_risk))
     return table
+
+
+def clustered_interval(cases: np.ndarray, at_risk: np.ndarray) -> tuple[float, float]:
+    """Korn and Graubard's (1998) 95% interval, from the counts in each household.
+
+    It is Clopper and Pearson's for an effective number of people, which is the number who would
+    give the observed variance between households if they were independent. That is never taken
+    above the real number. If nobody or everybody is a case, each household counts as one person.
+    """
+    cases, at_risk = cases[at_risk > 0], at_risk[at_risk > 0]
+    households, people = len(at_risk), at_risk.sum()
+    if not households:
+        return np.nan, np.nan
+    rate, effective = cases.sum() / people, float(households)
+    if households > 1 and 0 < rate < 1:
+        variance = np.sum((cases - rate * at_risk) ** 2) / people**2 * households / (households - 1)
+        few_households = (stdtrit(people - 1, 0.975) / stdtrit(households - 1, 0.975)) ** 2
+        effective = few_households * rate * (1 - rate) / max(variance, rate * (1 - rate) / people)
+    if households == people:
+        effective = float(people)
+    ill, well = rate * effective, (1 - rate) * effective
+    lower = betaincinv(ill, well + 1, 0.025) if ill else 0.0
+    upper = betaincinv(ill + 1, well, 0.975) if well else 1.0
+    return lower, upper
+
+
+# The codebook.
+
+_ROLES = {
+    "household": "household",
+    "infected": "outcome",
+    "index_case": "index case",
+    "onset": "onset",
+    "onset_earliest": "earliest possible onset",
+    "onset_latest": "latest possible onset",
+    "start": "start of follow-up",
+    "end": "end of follow-up",
+    "vaccinated": "vaccination",
+    "vaccinated_on": "day of vaccination",
+}
+_LISTED_LEVELS = 8
+
+
+def codebook(people: pd.DataFrame, readings: Mapping[str, Reading]) -> pd.DataFrame:
+    """See `Study.codebook`. A column that was made, and not read, has no header or codes."""
+    rows = {}
+    for name, column in people.items():
+        reading = readings.get(name, Reading(""))
+        other = "person" if plain_name(name) in PERSON_LABELS else "covariate"
+        missing = column.isna()
+        if name == "vaccinated_on":
+            missing &= people["vaccinated"].isna() if "vaccinated" in people else False
+        rows[name] = {
+            "header": reading.header,
+            "role": _ROLES.get(name, other),
+            "type": "label" if name == "household" else reading.kind or _kind(column),
+            "codes": listed(f"{code} = {value}" for code, value in sorted(reading.codes.items())),
+            "date_order": ", ".join(reading.date_forms),
+            "range": _range(column.dropna()),
+            "missing": int(missing.sum()),
+        }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("column")
+
+
+def _kind(column: pd.Series) -> str:
+    if column.dtype.kind == "M":
+        return "date"
+    if column.name in DAYS:
+        return "day number"
+    if column.name in FLAGS:
+        return "flag"
+    return "number" if column.dtype.kind in "if" else "text"
+
+
+def _range(known: pd.Series) -> str:
+    """The ends of numbers and days, or else the levels, with a formula's reference first."""
+    if known.empty:
+        return ""
+    if known.dtype.kind in "ifM":
+        return " to ".join(dict.fromkeys(map(_shown, [known.min(), known.max()])))
+    return listed(known.factorize(sort=True)[1], _LISTED_LEVELS)
+
+
+def _shown(value: Any) -> str:
+    return str(value.date()) if isinstance(value, pd.Timestamp) else f"{value:.12g}"

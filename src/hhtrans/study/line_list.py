@@ -7,14 +7,27 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import running_totals, spread
-from ..errors import Problem, StudyError, not_found
+from ..errors import Problem, StudyError, not_found, refuse
 from .cells.column import Reading
-from .days import as_days, day_numbers
-from .roles import DAYS, HOUSEHOLD_SIZE, ONSET_BOUNDS, OUTCOMES, RECORDS
+from .columns import (
+    COPY_ON_WRITE,
+    DAYS,
+    HOUSEHOLD_SIZE,
+    ONSET_BOUNDS,
+    OUTCOMES,
+    RECORDS,
+    as_days,
+    day_numbers,
+)
 from .table import plain_name
-from .versions import COPY_ON_WRITE
 
 SOURCES = ("community", "household", "inconclusive", "index")
+VACCINATED = "vaccinated"
+FILL_IN = "the model needs this covariate; fill it in, or leave these people out"
+OR_SUM_OUT = f"{FILL_IN}, or have the model sum over it with sum_out="
+TO_SIMULATE = "the fit does without this value, but a simulation or a prediction needs it"
+
+type Mask = np.ndarray | bool
 
 
 class Members(NamedTuple):
@@ -242,3 +255,36 @@ def _shown(cell: Any) -> Any:
     if isinstance(cell, pd.Timestamp):
         return cell.date()
     return int(cell) if isinstance(cell, float) and cell.is_integer() else cell
+
+
+def no_status(advice: str = FILL_IN) -> str:
+    """The message for unknown vaccination, with the usual advice on a missing covariate."""
+    return (
+        f"vaccination is unknown, and {advice}. If an empty cell means unvaccinated, pass "
+        "values={'vaccinated': {'': 0}} to read_study"
+    )
+
+
+def missing_covariate(
+    study: LineList, name: str, needed: Mask = True, message: str = FILL_IN
+) -> list[Problem]:
+    """A problem for each person who lacks a covariate that is needed."""
+    column = study.column(name)
+    return study.faults(column.isna().to_numpy() & needed, str(column.name), message)
+
+
+def covariate(study: LineList, name: str, needed: Mask = True, message: str = FILL_IN) -> pd.Series:
+    """A column that may be empty only for people whose value is not needed."""
+    refuse(missing_covariate(study, name, needed, message))
+    return study.column(name)
+
+
+def check_vaccination(study: LineList, needed: Mask) -> None:
+    """Refuse unknown vaccination, which a timeline alone would take for none."""
+    refuse(study.faults(np.isnan(study.vaccinated) & needed, VACCINATED, no_status()))
+
+
+def levels_of(column: pd.Series) -> tuple[np.ndarray, list[str]]:
+    """Each person's level, or −1 for none, and the levels' names in order."""
+    codes, levels = column.factorize(sort=True)
+    return codes, [f"{x:.12g}" if isinstance(x, float) else str(x) for x in levels]

@@ -11,21 +11,17 @@ import pandas as pd
 from pandas.api.types import is_list_like
 
 from ..errors import StudyError, not_found, refuse, warn, whole_number
-from . import checks, doubts
+from . import checks
 from .assumptions import warn_of_merged_households
 from .cells import spelling
 from .cells.column import Codes, Column, Reading
-from .cells.flags import read_flags
-from .cells.labels import read_labels
-from .cells.parser import Missing, Parser
-from .days import as_days
+from .cells.parser import Missing, Parser, read_flags, read_labels
+from .checks import FROM_DOSES, point_out_repeats, unknown_doses
+from .columns import DAYS, FLAGS, ONSET_BOUNDS, STANDARD, as_days
 from .formats.files import Source, is_path, read_table
 from .line_list import LineList
-from .repeats import point_out_repeats
-from .roles import DAYS, FLAGS, ONSET_BOUNDS, STANDARD
 from .study import Study
 from .table import Table, check_distinct, plain_name, renamed
-from .vaccination import FROM_DOSES, unknown_doses
 
 _REQUIRED = ("household", "infected")
 _SYNONYMS = {"index": "index_case", "index_patient": "index_case", "primary_case": "index_case"}
@@ -114,8 +110,8 @@ def read_study(
     checks.check_days(parser, days)
     refuse(parser.problems)
 
-    doubts.point_out_stray_days(parser, days)
-    doubts.point_out_dates_as_labels(parser["household"])
+    checks.point_out_stray_days(parser, days)
+    checks.point_out_dates_as_labels(parser["household"])
     point_out_repeats(people, table.cells.index)
     readings = {name: column.reading for name, column in parser.columns.items()}
     if "index_case" in people:
@@ -168,7 +164,7 @@ def _line_list(
     if table.cells.empty:
         raise StudyError("The line list has a header but no people.")
     absent = [name for name in STANDARD if name not in table.cells]
-    doubts.point_out_near_misses(
+    checks.point_out_near_misses(
         (name, _meant(table.cells[name], absent)) for name in table.cells if name not in STANDARD
     )
     return table
@@ -194,7 +190,7 @@ def _joined(table: Table, parts: list[str]) -> tuple[Table, str]:
 
 def _meant(column: pd.Series, absent: list[str]) -> str | None:
     """The standard column that a covariate was probably meant for."""
-    meant = doubts.near_miss(str(column.name), absent, _SYNONYMS)
+    meant = checks.near_miss(str(column.name), absent, _SYNONYMS)
     if meant == "vaccinated" and re.search("date|day", str(column.name), re.IGNORECASE):
         return "vaccinated_on" if "vaccinated_on" in absent else None
     if meant in ONSET_BOUNDS and not re.search("earl|late|last", str(column.name), re.IGNORECASE):

@@ -8,7 +8,7 @@ import pandas as pd
 from ..errors import Problem, StudyError, listed, refuse, warn
 from .cells import spelling
 from .cells.titres import LOST_THOUSANDS, lost_thousands, marks_are_thousands, on_one_series, titre
-from .formats.frames import as_pandas
+from .formats.typed import as_pandas
 
 TITRE_LEVELS = ("low", "intermediate", "high")
 _LARGEST_LOG = 16  # log2 of a titre of 65,536

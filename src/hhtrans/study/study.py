@@ -9,8 +9,7 @@ import pandas as pd
 from ..display import framed
 from ..errors import StudyError, choose, whole_number
 from .assumptions import warn_of_recruitment
-from .codebook import codebook
-from .describe import describe
+from .describe import codebook, describe
 from .line_list import LineList
 
 

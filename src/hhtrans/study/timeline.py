@@ -1,4 +1,4 @@
-"""Who was followed on which days, for the models that use onset dates."""
+"""Who was followed on which days, and when each could have fallen ill."""
 
 from typing import NamedTuple
 
@@ -6,9 +6,9 @@ import numpy as np
 
 from ..errors import Problem, StudyError, listed, refuse, warn
 from . import limits
+from .columns import DAYS, ONSET_BOUNDS
 from .curve import Curve
 from .line_list import LineList
-from .roles import DAYS, ONSET_BOUNDS
 
 NEVER = 10**9  # a day after every other
 _NO_OUTCOME = (
@@ -206,3 +206,35 @@ def _warn_of_counted(study: LineList, index_cases: np.ndarray) -> None:
             "start, so they count as new infections, which inflates the community risk. "
             "Leave start empty to condition on them."
         )
+
+
+class PossibleDays(NamedTuple):
+    """Each person fell ill on a day from `earliest` to `latest`, or else `may_escape`.
+
+    Both days are the onset if that is known, and NEVER for someone known to have escaped.
+    `uncertain` marks the cases with no onset, and the people at risk whose outcome is unknown.
+    """
+
+    earliest: np.ndarray
+    latest: np.ndarray
+    may_escape: np.ndarray
+    uncertain: np.ndarray
+
+
+def possible_days(study: LineList, days: Timeline) -> PossibleDays:
+    """Follow-up, narrowed by any bounds. A given case has their bounds as they stand."""
+    undated, unknown = study.undated, np.isnan(study.infected) & days.at_risk
+    uncertain = undated | unknown
+    if not uncertain.any():
+        return PossibleDays(days.onset, days.onset, unknown, uncertain)
+    lower, upper = (study.numbers(name) for name in ONSET_BOUNDS)
+    given = undated & (upper < days.start)
+    earliest = np.where(given, lower, np.fmax(lower, days.start))
+    latest = np.where(given, upper, np.fmin(upper, days.end))
+
+    message = "a case from before their own start needs both onset_earliest and onset_latest"
+    problems = study.faults(given & np.isnan(lower), "onset_earliest", message)
+    message = "has no possible day, as none from start to end lies within this person's bounds"
+    refuse(problems + study.faults(uncertain & (earliest > latest), "onset", message))
+    first, last = (np.where(uncertain, x, days.onset).astype(np.int64) for x in (earliest, latest))
+    return PossibleDays(first, last, unknown, uncertain)

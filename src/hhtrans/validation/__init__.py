@@ -1,10 +1,9 @@
 """Simulation studies: recovery, calibration, methods side by side, and power."""
 
-from ..inference.diagnostics import simulated_chi_square
+from ..inference.sampling.diagnostics import simulated_chi_square
 from .calibration import Calibration, calibrate
 from .methods import compare_methods
-from .power import power
-from .recovery import performance, recover
+from .recovery import performance, power, recover
 from .replicates import Replicates, replicate
 
 __all__ = [

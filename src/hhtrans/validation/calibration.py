@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import stats
 
 from ..errors import StudyError
-from ..inference.running import Run
+from ..inference.sampling.sampler import Run
 from ..inference.space import Space
 from ..models.base import Model
 from ..models.core import Core

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..datasets.tables import printed_estimates
+from ..datasets.papers import printed_estimates
 from ..models.daily_contact import DailyContact
 from ..study.study import Study
 

@@ -1,6 +1,9 @@
 """The one runner behind every simulation study."""
 
+import threading
+import warnings
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,10 +11,9 @@ import joblib
 import numpy as np
 import pandas as pd
 
-from ..errors import StudyError, warn, whole_number
+from ..errors import StudyError, StudyWarning, warn, whole_number
 from ..inference.progress import counted, working
 from ..inference.seeds import fresh
-from .recording import recording
 
 _TASKS = 24  # replicates travel in batches, so that the function is sent only this often
 type Outcome = tuple[Any, str | None, list[str]]  # a result or a failure, and any warnings
@@ -124,3 +126,48 @@ def _run(function: Callable[[int], Any], seeds: list[int]) -> list[Outcome]:
                 result, failure = None, f"{type(error).__name__}: {error}"
         outcomes.append((result, failure, messages))
     return outcomes
+
+
+# Recording a replicate's warnings, when other threads may be running replicates too.
+# `warnings.catch_warnings` changes the whole process. Used by several threads it mixes up their
+# warnings, and can leave them switched off for good. So it is entered once, by the first thread in,
+# and left by the last one out.
+
+_lock = threading.Lock()
+_caught = ExitStack()
+_open: dict[int, list[list[str]]] = {}  # for each thread, its recordings, with the innermost last
+
+
+@contextmanager
+def recording() -> Iterator[list[str]]:
+    """Gather this thread's warnings, and do not show them."""
+    messages: list[str] = []
+    thread = threading.get_ident()
+    with _lock:
+        if not _open:
+            _divert()
+        _open.setdefault(thread, []).append(messages)
+    try:
+        yield messages
+    finally:
+        with _lock:
+            _open[thread].pop()
+            if not _open[thread]:
+                del _open[thread]
+            if not _open:
+                _caught.close()
+
+
+def _divert() -> None:
+    show = warnings.showwarning
+
+    def route(message: Any, *details: Any, **more: Any) -> None:
+        recordings = _open.get(threading.get_ident())
+        if recordings:
+            recordings[-1].append(str(message))
+        else:
+            show(message, *details, **more)
+
+    _caught.enter_context(warnings.catch_warnings())
+    warnings.simplefilter("always", StudyWarning)
+    warnings.showwarning = route

@@ -7,19 +7,20 @@ import numpy as np
 
 from ...arrays import distinct, stacked, tally
 from ...errors import StudyError, choose, refuse
-from ...formulas.evaluation import Fitted
 from ...inference.likelihood import Gradient, Likelihood
+from ...inference.maximum import Maximum, Sandwich
+from ...regression.centring import Terms
+from ...regression.effects import Effects, Formulas
+from ...regression.formula import Fitted
+from ...regression.missing import Filled
+from ...regression.parameters import Parameters
+from ...regression.rates import Predictor
+from ...regression.ratios import RatioNote
 from ...study.line_list import LineList
 from ...study.timeline import NEVER, Timeline, timeline
 from .. import vaccine
-from ..cautions import empty_levels, unmarked_index
 from ..core import Analysis, VaccineEffects
-from ..effects import Effects, Formulas
-from ..filling import Filled
-from ..parameters import Parameters
-from ..predictors import Predictor
-from ..ratios import RatioNote
-from ..regression import Terms
+from ..warnings import empty_levels, unmarked_index
 from . import kernel
 from .timing import classify_by_timing
 
@@ -149,3 +150,41 @@ def _rows(spells: _Spells, days: Timeline, patterns: np.ndarray) -> Rows:
         )
         parts.append(Rows(*(column[rows.first <= rows.last] for column in rows)))
     return stacked(parts)
+
+
+def sandwich(core: CoxCore, maximum: Maximum) -> Sandwich | None:
+    """From score residuals summed by household.
+
+    There is none if hazard ratios are so extreme that a risk set's total is lost in rounding.
+    """
+    rows, z = core.rows, maximum.z
+    x = core.matrix[rows.pattern] @ maximum.space.theta(np.eye(len(z))).T
+    risk, cases = np.exp(x @ z), np.bincount(rows.last[rows.event])
+
+    def in_risk_sets(weights: np.ndarray) -> np.ndarray:
+        entering = np.bincount(rows.first, weights, len(cases) + 1)
+        leaving = np.bincount(rows.last + 1, weights, len(cases) + 1)
+        return np.cumsum(entering - leaving)[:-1]
+
+    def over_spells(values: np.ndarray) -> np.ndarray:
+        summed = np.cumsum(np.concatenate([np.zeros_like(values[:1]), values]), axis=0)
+        return summed[rows.last + 1] - summed[rows.first]
+
+    total = in_risk_sets(risk)
+    if not total.min() > 1e-13 * total.max():
+        return None
+    mean = np.column_stack([in_risk_sets(risk * column) for column in x.T]) / total[:, None]
+    baseline = cases / total
+    expected = risk * over_spells(baseline)
+    residual = rows.event[:, None] * (x - mean[rows.last]) - expected[:, None] * x
+    residual += risk[:, None] * over_spells(baseline[:, None] * mean)
+    household = core.study.household[rows.person]
+    scores = np.column_stack([np.bincount(household, column) for column in residual.T])
+    bread = np.linalg.pinv((x.T * expected) @ x - (mean.T * cases) @ mean)
+
+    def information(direction: np.ndarray) -> np.ndarray:
+        own, usual = x @ direction, mean @ direction
+        first, second = (risk * over_spells(baseline * usual**power) for power in (1, 2))
+        return np.bincount(household, expected * own**2 - 2 * own * first + second)
+
+    return Sandwich(bread, scores, information)

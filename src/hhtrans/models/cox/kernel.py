@@ -8,8 +8,7 @@ import numpy as np
 from ...inference.compiling import routine
 from ...inference.likelihood import Kernel
 from ...inference.records import Ints, Reals
-from ..predictors import Predictor, linear
-from ..slopes import add_to_coefficients
+from ...regression.rates import Predictor, add_to_coefficients, linear
 
 
 class Statistics(NamedTuple):

@@ -3,11 +3,10 @@
 from dataclasses import dataclass, field
 
 from ...errors import whole_number
-from ...inference.maximiser import Maximum
+from ...inference.maximum import Maximum
 from ...study.study import Study, line_list
 from ..fit import Fit
-from .core import CoxCore
-from .sandwich import sandwich
+from .core import CoxCore, sandwich
 
 
 @dataclass(eq=False)

@@ -5,17 +5,15 @@ import pandas as pd
 
 from ...errors import StudyError, warn, whole_number
 from ...inference.likelihood import Likelihood
-from ...inference.newton import climb, find_mode
+from ...inference.newton import approach, climb, find_mode
 from ...inference.profile import Z95
 from ...inference.progress import counted
-from ...inference.quasi_newton import approach
 from ...inference.space import Space
-from .contacts import Contacts
+from .contacts import Contacts, likelihood_of
 from .core import DailyContactCore
 from .dummies import LABELS, dummy_effects
 from .kernel import gradient
 from .simulator import simulate_contacts
-from .statistics import likelihood_of
 
 _FIRM = 4.0  # a curvature, for standard errors under a half on the logit scale
 _INSIDE = 6.0  # on that scale. Further out there is too little slope to follow.

@@ -7,23 +7,20 @@ import pandas as pd
 
 from ...errors import StudyError, refuse, whole_number
 from ...inference.likelihood import Likelihood
-from ...inference.maximiser import Maximum
+from ...inference.maximum import Maximum
 from ...inference.result import Result
-from ...study.covariates import check_vaccination
+from ...regression.parameters import Fixed, Parameters, Priors, probability
+from ...study.columns import as_text
 from ...study.curve import Curve
-from ...study.line_list import LineList
+from ...study.line_list import LineList, check_vaccination
 from ...study.timeline import Timeline, timeline
-from ...study.versions import as_text
 from ..attack import Roles, Transmission, day_of_exposure
-from ..cautions import empty_levels, no_cases, unmarked_index
 from ..core import Core, VaccineEffects
-from ..parameters import Fixed, Parameters, Priors
-from ..priors import probability
-from .contacts import Contacts
+from ..warnings import empty_levels, no_cases, unmarked_index
+from .contacts import Contacts, likelihood_of
 from .dummies import dummy_effects
 from .kernel import BETA, COMMUNITY, EITHER, HOUSEHOLD
 from .simulator import SOURCE_NAMES, simulate_contacts
-from .statistics import likelihood_of
 
 _STATUSES = ("unvaccinated", "vaccinated")
 

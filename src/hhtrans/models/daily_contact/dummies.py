@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...inference.compiling import jit, step
-from ...inference.interrupts import Stop, interruptible
+from ...inference.progress import Stop, interruptible
 from ...inference.records import Ints, Reals, RealTable
 from ..core import VaccineEffects
 from .contacts import Contacts, Exposures

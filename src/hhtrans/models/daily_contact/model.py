@@ -6,12 +6,12 @@ from typing import Any
 import pandas as pd
 
 from ...inference.seeds import Seed, generator
+from ...regression.parameters import Fixed, Priors
 from ...study.curve import daily_curve
 from ...study.study import Study, line_list
 from ..base import Model
 from ..fit import Fit
-from ..parameters import Fixed, Priors
-from ..scenarios import own_result
+from ..prediction import own_result
 from .bootstrap import bootstrap
 from .core import DailyContactCore
 from .dummies import dummy_effects

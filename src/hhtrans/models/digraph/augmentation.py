@@ -17,16 +17,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...errors import StudyError
-from ...inference.chain import accept
 from ...inference.compiling import jit, step
 from ...inference.density import Point, SpaceData, log_prior, move_to, new_point
-from ...inference.interrupts import Stop
+from ...inference.progress import Stop
 from ...inference.records import Ints, Packed, Reals, RealTable, unpack
-from ...inference.running import Run
+from ...inference.sampling.chain import accept
+from ...inference.sampling.sampler import Run
 from ...inference.space import Space
+from ...regression.rates import NO_DILUTION, linear
 from ..final_outcomes.roster import ESCAPED, INDEX, INFECTED, Roster, draw_type
-from ..mixing import NO_DILUTION
-from ..predictors import linear
 from .kernel import COMMUNITY, FIRST_RATE, TypePredictors, rate_levels
 
 _THIN = 10

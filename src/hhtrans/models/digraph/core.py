@@ -8,28 +8,27 @@ from typing import Any
 import numpy as np
 
 from ...errors import StudyError, refuse
-from ...formulas.evaluation import Fitted
-from ...formulas.pairs import PairRows
 from ...inference.likelihood import Likelihood
+from ...regression import parameters as defaults
+from ...regression.centring import Terms
+from ...regression.effects import Formulas
+from ...regression.formula import Fitted
+from ...regression.missing import Gap, described
+from ...regression.pairs import PairRows
+from ...regression.parameters import Fixed, Parameters, Priors
+from ...regression.ratios import RatioNote
 from ...study import limits
 from ...study.assumptions import warn_of_late_doses
-from ...study.covariates import OR_SUM_OUT, TO_SIMULATE, levels_of, missing_covariate
-from ...study.line_list import LineList
-from ...study.versions import as_text
-from .. import priors as defaults
+from ...study.columns import as_text
+from ...study.line_list import OR_SUM_OUT, TO_SIMULATE, LineList, levels_of, missing_covariate
 from .. import vaccine
 from ..attack import Roles, Transmission
-from ..cautions import empty_levels, lone_contacts
 from ..core import Core, Sampler, VaccineEffects
-from ..effects import Formulas
-from ..filling import Gap, described
 from ..final_outcomes.roster import Roster, targets
 from ..final_outcomes.simulator import NONE, SOURCE_NAMES, simulate_study
 from ..final_outcomes.statistics import study_rows, tabulate
 from ..pair_rates import Housemates, PairRates, check_pairing
-from ..parameters import Fixed, Parameters, Priors
-from ..ratios import RatioNote
-from ..regression import Terms
+from ..warnings import empty_levels, lone_contacts
 from .augmentation import sample_by_augmentation
 from .kernel import COMMUNITY, FIRST_RATE, hazards_of, likelihood_of
 from .sources import ExactRisks

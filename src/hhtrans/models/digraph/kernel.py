@@ -13,13 +13,19 @@ import numpy as np
 from ...inference.compiling import jit, routine, step
 from ...inference.likelihood import Gradient, Kernel, Likelihood
 from ...inference.records import Ints, Reals
+from ...regression.rates import (
+    Predictors,
+    add_to_terms,
+    exponentiate,
+    exponentiate_both,
+    linear,
+    mixing_at,
+    new_slopes,
+)
 from ..final_outcomes.gradient import GRADIENT_COST, add_slopes
 from ..final_outcomes.kernel import add_mixtures, log_chances
 from ..final_outcomes.record import Hazards, Households
 from ..final_outcomes.statistics import recursion_cost
-from ..mixing import mixing_at
-from ..predictors import Predictors, exponentiate, exponentiate_both, linear
-from ..slopes import add_to_terms, new_slopes
 
 # The places in theta of log ψ, and of the first level's log λ. The coefficients follow the last's.
 COMMUNITY, FIRST_RATE = 0, 1

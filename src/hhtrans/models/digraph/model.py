@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from ...inference.seeds import Seed, generator
+from ...regression.effects import Formulas
+from ...regression.missing import checked_sum_out
+from ...regression.parameters import Fixed, Priors
 from ...study.study import Study, line_list
 from ..base import Model
-from ..effects import Formulas
-from ..filling import checked_sum_out
 from ..fit import Fit
-from ..parameters import Fixed, Priors
-from ..scenarios import Scenario, scenario_thetas
+from ..prediction import Scenario, scenario_thetas
 from .core import DigraphCore
 from .simulated_dic import simulated_dic
 from .strategies import Rules, strategy_table

@@ -10,7 +10,7 @@ from ...inference.records import Reals
 from ..final_outcomes.roster import INFECTED, UNKNOWN, Roster
 from ..final_outcomes.simulator import NONE, simulate_homes
 from ..fit import Fit, sampled
-from ..scenarios import own_result
+from ..prediction import own_result
 from .core import DigraphCore
 from .kernel import hazards_of
 

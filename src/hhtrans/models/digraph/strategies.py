@@ -12,8 +12,7 @@ import pandas as pd
 from ...errors import StudyError, refuse, whole_number
 from ...inference.progress import counted
 from ...inference.result import INTERVAL, Estimates
-from ...study.covariates import covariate
-from ...study.line_list import LineList
+from ...study.line_list import LineList, covariate
 from .core import DigraphCore
 from .sources import ExactRisks, SimulatedRisks
 

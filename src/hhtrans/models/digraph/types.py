@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import distinct
+from ...regression.effects import Effects, Formulas
+from ...regression.missing import Filled, Gap, SumOut, fill
 from ...study.line_list import LineList
-from ..effects import Effects, Formulas
-from ..filling import Filled, Gap, SumOut, fill
 from .kernel import TypePredictors
 
 

@@ -11,16 +11,9 @@ import numpy as np
 
 from ...inference.compiling import routine, step
 from ...inference.records import Ints, Reals
-from ..slopes import Slopes, add_to_pair, through_dilution
+from ...regression.rates import Slopes, add_to_pair, through_dilution
 from .kernel import is_last, log_chances, log_mixture, next_hidden, outcome, recur, sum_over_unknown
-from .pressures import (
-    Home,
-    Pressures,
-    group_weight,
-    home_at,
-    housemates_total,
-    new_pressures,
-)
+from .pressures import Home, Pressures, group_weight, home_at, housemates_total, new_pressures
 from .record import Hazards, Households
 from .recursion import Recursion, recursion_for
 from .reversal import Reversal, reversal_of, reverse

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...inference.compiling import routine, step
 from ...inference.records import Reals, RealTable
-from ..mixing import diluted, has_terms, pair_weight
+from ...regression.rates import diluted, has_terms, pair_weight
 from .record import Groups, Hazards, Households
 
 

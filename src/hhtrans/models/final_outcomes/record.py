@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ...inference.records import Ints, Reals, RealTable
-from ..mixing import Mixing
+from ...regression.rates import Mixing
 
 
 class Hazards(NamedTuple):

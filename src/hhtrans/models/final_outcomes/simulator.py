@@ -6,7 +6,7 @@ import numpy as np
 
 from ...inference.compiling import jit, step
 from ...inference.records import Ints, Reals
-from ..mixing import diluted, pair_weight
+from ...regression.rates import diluted, pair_weight
 from .record import Hazards
 from .roster import INDEX, Roster, draw_type
 

@@ -10,17 +10,22 @@ import pandas as pd
 from ...arrays import distinct
 from ...errors import StudyError, refuse
 from ...inference.likelihood import Likelihood
+from ...regression.parameters import Fixed, Parameters, Priors, probability
 from ...study.assumptions import warn_of_late_doses
-from ...study.covariates import TO_SIMULATE, VACCINATED, covariate, levels_of, missing_covariate
-from ...study.line_list import LineList
+from ...study.line_list import (
+    TO_SIMULATE,
+    VACCINATED,
+    LineList,
+    covariate,
+    levels_of,
+    missing_covariate,
+)
 from ..attack import Roles, Transmission
-from ..cautions import empty_levels, lone_contacts
 from ..core import Core, Sampler, VaccineEffects
 from ..final_outcomes.roster import Roster, targets
 from ..final_outcomes.simulator import NONE, simulate_study
 from ..final_outcomes.statistics import study_rows, tabulate
-from ..parameters import Fixed, Parameters, Priors
-from ..priors import probability
+from ..warnings import empty_levels, lone_contacts
 from .imputation import sample_by_imputation
 from .kernel import hazards_of, likelihood_of
 

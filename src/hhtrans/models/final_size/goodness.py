@@ -17,8 +17,7 @@ from ..final_outcomes.households import Household, households_of, with_cases
 from ..final_outcomes.roster import INFECTED, UNKNOWN, Roster
 from ..final_outcomes.statistics import Row, tabulate
 from ..fit import Fit
-from ..scenarios import fitted_to_same_outcomes, own_result
-from ..size_table import SizeTable
+from ..prediction import SizeTable, fitted_to_same_outcomes, own_result
 from .core import FinalSizeCore
 from .kernel import likelihood_of
 

@@ -13,16 +13,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...inference.chain import accept
 from ...inference.compiling import Compiled, step
 from ...inference.density import SpaceData, log_prior
-from ...inference.interrupts import Stop
 from ...inference.likelihood import KernelCall
+from ...inference.progress import Stop
 from ...inference.records import Ints, Packed, Reals, RealTable, pack, unpack
-from ...inference.running import Run
+from ...inference.sampling.chain import accept
+from ...inference.sampling.sampler import Run
 from ...inference.space import Space
 from ..final_outcomes.households import Household, households_of, with_cases
-from ..final_outcomes.kernel import Households
+from ..final_outcomes.record import Households
 from ..final_outcomes.roster import ESCAPED, UNKNOWN, Roster
 from ..final_outcomes.statistics import Row, tabulate
 from .kernel import log_likelihood

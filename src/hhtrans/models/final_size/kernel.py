@@ -10,13 +10,11 @@ import numpy as np
 from ...inference.compiling import jit
 from ...inference.likelihood import Gradient, Kernel, Likelihood
 from ...inference.records import Reals
+from ...regression.rates import Meetings, Mixing, Slopes
 from ..final_outcomes.gradient import GRADIENT_COST, add_slopes
 from ..final_outcomes.kernel import add_mixtures, log_chances
 from ..final_outcomes.record import Hazards, Households
 from ..final_outcomes.statistics import recursion_cost
-from ..mixing import Mixing
-from ..predictors import Meetings
-from ..slopes import Slopes
 
 _CERTAIN = 1e250  # stands for an infinite hazard, so that zero times it is still zero
 

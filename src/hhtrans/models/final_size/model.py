@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import pandas as pd
 
 from ...inference.seeds import Seed, generator
+from ...regression.parameters import Fixed, Priors
 from ...study.study import Study, line_list
 from ..base import Model
 from ..fit import Fit
-from ..parameters import Fixed, Priors
 from .core import FinalSizeCore
 from .goodness import goodness_of_fit
 

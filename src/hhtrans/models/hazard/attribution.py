@@ -5,8 +5,8 @@ import pandas as pd
 
 from ...arrays import spread
 from ...inference.progress import counted
-from ...study.days import as_days
-from ..scenarios import Scenario, scenario_thetas
+from ...study.columns import as_days
+from ..prediction import Scenario, scenario_thetas
 from . import interval
 from .core import HazardCore
 from .exposure import Exposure

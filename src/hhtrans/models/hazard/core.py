@@ -7,29 +7,27 @@ import numpy as np
 
 from ...arrays import tally
 from ...errors import StudyError, listed, refuse, whole_number
-from ...formulas.evaluation import Fitted
 from ...inference.likelihood import Likelihood
-from ...inference.maximiser import Maximum
+from ...inference.maximum import Maximum
 from ...inference.result import Result
-from ...inference.sampler import Unseen, sample
+from ...inference.sampling.sampler import Unseen, sample
 from ...inference.space import Parameter, Space
+from ...regression import parameters as defaults
+from ...regression.centring import Terms
+from ...regression.effects import Formulas
+from ...regression.formula import Fitted
+from ...regression.missing import SumOut, described
+from ...regression.parameters import Fixed, Parameters, Priors
+from ...regression.ratios import RatioNote
 from ...study import limits
-from ...study.covariates import OR_SUM_OUT, VACCINATED
 from ...study.curve import Curve
-from ...study.line_list import LineList
-from ...study.possible import possible_days
-from ...study.timeline import Timeline, timeline
-from .. import priors as defaults
+from ...study.line_list import OR_SUM_OUT, VACCINATED, LineList
+from ...study.timeline import Timeline, possible_days, timeline
 from .. import vaccine
 from ..attack import Transmission
-from ..cautions import empty_levels, no_cases, unmarked_index
 from ..core import Core, Sampler, VaccineEffects
-from ..effects import Formulas
-from ..filling import SumOut, described
 from ..pair_rates import check_pairing
-from ..parameters import Fixed, Parameters, Priors
-from ..ratios import RatioNote
-from ..regression import Terms
+from ..warnings import empty_levels, no_cases, unmarked_index
 from . import interval, kernel
 from .description import in_words
 from .evidence import Evidence

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...study.curve import Curve
-from ...study.possible import PossibleDays
+from ...study.timeline import PossibleDays
 from .exposure import Exposure
 
 

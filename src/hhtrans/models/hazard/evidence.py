@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from ...inference.likelihood import Gradient, Likelihood
-from ...study.possible import PossibleDays
+from ...study.timeline import PossibleDays
 from . import kernel
 from .exposure import Exposure
 from .gradient import gradient

@@ -7,10 +7,10 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ...arrays import distinct, running_totals, stacked
+from ...regression.effects import Effects
+from ...regression.rates import Circles
 from ...study.line_list import LineList
 from ...study.timeline import NEVER, Timeline
-from ..effects import Effects
-from ..mixing import Circles
 from .kernel import Ties
 
 

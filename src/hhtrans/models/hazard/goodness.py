@@ -9,16 +9,15 @@ import pandas as pd
 
 from ...errors import StudyError, whole_number
 from ...inference.compiling import jit, step
-from ...inference.maximiser import Maximum
+from ...inference.maximum import Maximum
 from ...inference.newton import find_mode
 from ...inference.progress import counted
 from ...inference.records import Ints, IntTable, RealTable
 from ...inference.result import Result
-from ...study.covariates import VACCINATED, check_vaccination, covariate, levels_of
-from ...study.line_list import Members
+from ...study.line_list import VACCINATED, Members, check_vaccination, covariate, levels_of
 from ...study.timeline import NEVER, Timeline
 from ..fit import Fit
-from ..scenarios import Scenario, fitted_to_same_outcomes, own_result, scenario_thetas
+from ..prediction import Scenario, fitted_to_same_outcomes, own_result, scenario_thetas
 from .core import HazardCore
 from .evidence import Evidence
 from .exposure import Exposure

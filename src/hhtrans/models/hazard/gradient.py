@@ -12,8 +12,14 @@ import numpy as np
 from ...inference.compiling import routine, step
 from ...inference.likelihood import Kernel
 from ...inference.records import Reals
-from ..mixing import circle_total, has_terms
-from ..slopes import Slopes, add_to_terms, new_slopes, through_dilution
+from ...regression.rates import (
+    Slopes,
+    add_to_terms,
+    circle_total,
+    has_terms,
+    new_slopes,
+    through_dilution,
+)
 from .kernel import (
     COMMUNITY,
     HOUSEHOLD,

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...inference.compiling import jit
 from ...inference.likelihood import Likelihood
-from ...inference.maximiser import Maximum
+from ...inference.maximum import Maximum
 from ...inference.newton import climb
 from ...inference.result import Result
 from ...inference.space import Space

@@ -20,8 +20,18 @@ import numpy as np
 from ...inference.compiling import jit, routine, step
 from ...inference.likelihood import Kernel
 from ...inference.records import Ints, Reals
-from ..mixing import Circles, Mixing, circle_total, diluted, mixing_at
-from ..predictors import Predictors, exponentiate, exponentiate_both, linear, patterns
+from ...regression.rates import (
+    Circles,
+    Mixing,
+    Predictors,
+    circle_total,
+    diluted,
+    exponentiate,
+    exponentiate_both,
+    linear,
+    mixing_at,
+    patterns,
+)
 
 # The places in theta of log ψ, log λ, the Weibull's shape and scale, and the first coefficient.
 COMMUNITY, HOUSEHOLD, SHAPE, SCALE, FIRST_TERM = range(5)

@@ -11,16 +11,15 @@ from ...errors import StudyError
 from ...inference.progress import counted
 from ...inference.result import INTERVAL
 from ...inference.seeds import Seed, generator
+from ...regression.effects import Formulas
+from ...regression.missing import checked_sum_out
+from ...regression.parameters import Fixed, Priors
+from ...study.columns import ONSET_BOUNDS, as_days
 from ...study.curve import daily_curve
-from ...study.days import as_days
-from ...study.roles import ONSET_BOUNDS
 from ...study.study import Study, line_list
 from ..base import Model
-from ..effects import Formulas
-from ..filling import checked_sum_out
 from ..fit import Fit
-from ..parameters import Fixed, Priors
-from ..scenarios import Scenario, own_result, scenario_thetas
+from ..prediction import Scenario, own_result, scenario_thetas
 from . import attribution, interval
 from .core import HazardCore
 from .goodness import goodness_of_fit

@@ -3,10 +3,9 @@
 import numpy as np
 
 from ...errors import refuse
-from ...formulas.pairs import PairRows
 from ...inference.result import Derived
-from ...study.covariates import TO_SIMULATE
-from ...study.line_list import LineList
+from ...regression.pairs import PairRows
+from ...study.line_list import TO_SIMULATE, LineList
 from ..attack import Roles, Transmission, day_of_exposure
 from ..pair_rates import Housemates, PairRates
 from . import interval

@@ -8,12 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ...errors import StudyError, refuse
-from ...study.covariates import TO_SIMULATE, check_vaccination
-from ...study.line_list import LineList
-from ...study.possible import PossibleDays
-from ...study.roles import ONSET_BOUNDS
-from ...study.timeline import NEVER
-from ...study.versions import as_text
+from ...study.columns import ONSET_BOUNDS, as_text
+from ...study.line_list import TO_SIMULATE, LineList, check_vaccination
+from ...study.timeline import NEVER, PossibleDays
 from ..vaccine import check_outside_pairs
 from .exposure import Exposure
 from .simulator import Dynamics, outbreak

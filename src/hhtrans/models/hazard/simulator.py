@@ -12,9 +12,9 @@ import numpy as np
 
 from ...inference.compiling import jit, step
 from ...inference.records import Ints, IntTable, Reals, RealTable
+from ...regression.rates import Mixing, dilutions, has_terms, pair_weight
 from ...study.line_list import Members
 from ...study.timeline import NEVER, Timeline
-from ..mixing import Mixing, dilutions, has_terms, pair_weight
 from .exposure import Exposure
 from .kernel import SCALE, SHAPE, hazard_factors, lag_weights
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from ...arrays import running_totals
 from ...errors import refuse
+from ...regression.effects import Effects, Formulas
+from ...regression.missing import Filled, SumOut, fill
 from ...study.line_list import LineList
 from ...study.timeline import NEVER, Timeline, protection
-from ..effects import Effects, Formulas
-from ..filling import Filled, SumOut, fill
 from .exposure import Exposure, Patterns
 from .kernel import FIRST_TERM
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...errors import StudyError, choose, listed, warn
-from ..days import day_number
+from ..columns import day_number
 from . import dates, spelling
 from .column import Column
 

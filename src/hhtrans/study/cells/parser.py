@@ -1,6 +1,8 @@
 """The columns of one table, each read as its role or its cells say, with every fault collected."""
 
 import re
+import unicodedata
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property, partial
 from typing import Any
@@ -8,14 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import StudyError, choose, listed, warn
-from ..days import as_days
-from ..table import Table
+from ...errors import Shared, StudyError, choose, listed, warn
+from ..columns import as_days, as_text
+from ..table import Table, words_of
 from . import spelling, titres
 from .calendar import Calendar
 from .column import Codes, Column
-from .flags import are_flags, read_flags
-from .labels import compact, padded_are_labels, read_categories, read_labels
 
 type Missing = Iterable[Any] | Mapping[str, Any] | str | float | None
 
@@ -168,3 +168,157 @@ def _doubt_none(column: Column) -> None:
             f"{nones[0]!r} is read as missing in {column.name!r}, which has no zero. If it means "
             f"zero, pass values={{{column.name!r}: {{{nones[0]!r}: 0}}}}."
         )
+
+
+# Columns of yes and no.
+
+_MOST_CODES = 12
+_ENOUGH_ROWS = 10  # for it to be odd that nobody is negative
+
+
+def read_flags(column: Column) -> np.ndarray:
+    """1, 0 or NaN for each row."""
+    if any(column.labels) and not _codes_will_do(column):
+        column.use_labels()
+    present = column.present()
+    unclear = _unclear_dashes(present)
+
+    def flag(cell: Any) -> float | None:
+        return None if cell in unclear else spelling.flag(cell)
+
+    if any(flag(cell) is None for cell in present):
+        message = _how_to_map(column, [None if x is None else flag(x) for x in column.known()])
+        return column.parse(flag, lambda _: message)
+    if 0 not in map(flag, present) and len(column.rows) >= _ENOUGH_ROWS:
+        _point_out_lost_negatives(column)
+    column.note("flag", flag)
+    return column.each(flag)
+
+
+def are_flags(cells: list[Any]) -> bool:
+    """Whether these are all flags, and cannot be something else."""
+    if any(spelling.flag(cell) is None for cell in cells):
+        return False
+    initials = {str(cell).lower() for cell in cells} == {"f"}  # as likely female as false
+    return not initials and not _unclear_dashes(cells)
+
+
+def _unclear_dashes(cells: list[Any]) -> set[str]:
+    """Beside another word for negative, a dash may as well mark a missing result."""
+    negatives = [cell for cell in cells if spelling.flag(cell) == 0]
+    dashes = spelling.DASHES.intersection(negatives)
+    return dashes if len(negatives) > len(dashes) else set()
+
+
+def _codes_will_do(column: Column) -> bool:
+    """Whether labelled codes are 0 and 1, with no label that says the opposite."""
+    return all(
+        spelling.flag(cell) is not None and spelling.flag(label) in (None, spelling.flag(cell))
+        for cell, label in zip(column.known(), column.labels, strict=True)
+        if cell is not None and label is not None
+    )
+
+
+def _how_to_map(column: Column, flags: list[float | None]) -> Shared:
+    """The call that maps the codes found. It leaves open those that we would have to guess."""
+    settled = {0.0, 1.0} <= set(flags)  # among 1, 2 and 3, even 1 may mean no
+    entries = {}
+    for place, cell in enumerate(column.known()):
+        code = column.labels[place] or column.written[place]
+        value = spelling.number(code)
+        if value is not None and value.is_integer() and not isinstance(code, bool):
+            code = int(value)
+        flag = flags[place]
+        if cell is None:
+            if column.recoded[place]:
+                entries[repr(code)] = "None"
+        elif flag is not None and (settled or column.recoded[place] or isinstance(code, str)):
+            entries[repr(code)] = f"{flag:g}"
+        else:
+            entries[repr(code if isinstance(code, str | int | float) else str(code))] = "..."
+    pairs = [f"{code}: {meaning}" for code, meaning in sorted(entries.items())]
+    call = f"values={{{column.name!r}: {{{', '.join(pairs[:_MOST_CODES])}}}}}"
+    if len(pairs) > _MOST_CODES:
+        call += f", and {len(pairs) - _MOST_CODES:,} more. Is this the right column?"
+    else:
+        call += "."
+    return Shared(
+        "must be 1 or 0, yes or no, true or false, or positive or negative. Give each code found "
+        f"its meaning, as 1, 0 or None for unknown: {call} "
+        "For a mark that many columns share, pass missing=."
+    )
+
+
+def _point_out_lost_negatives(column: Column) -> None:
+    if column.name == "index_case":  # there, a missing cell is a no already
+        return
+    for cell in column.spelt_as({"none", *spelling.DASHES}):
+        warn(
+            f"Nobody is negative in {column.name!r}, where {cell!r} is read as missing. If it "
+            f"means no, pass values={{{column.name!r}: {{{cell!r}: 0}}}}."
+        )
+
+
+# Columns of text, and numbers that are really names.
+
+_NAMING_WORDS = {"id", "code", "zip", "zipcode", "postcode", "fips", "person", "member", "pid"}
+_NAMING_WORDS |= {"site", "region", "district", "village", "ward", "school", "cluster", "centre"}
+_NAMING_WORDS |= {"center", "clinic", "state", "county", "area", "group", "grp", "arm", "type"}
+_MEASURING_WORDS = {"age", "years", "months", "weeks", "days", "hours", "size", "doses", "count"}
+_MEASURING_WORDS |= {"weight", "height", "bmi", "titre", "titer", "score", "contacts", "rooms"}
+
+
+def compact(values: np.ndarray) -> np.ndarray:
+    """Integers where nothing is lost by it."""
+    whole = np.all(np.abs(values) < 2**53) and np.all(values == np.round(values))
+    return values.astype(np.int64) if whole else values
+
+
+def read_labels(column: Column) -> Any:
+    """Text as it was written, or integers where they would be written the same way."""
+    texts = [None if cell is None else spelling.label(cell) for cell in column.known(words=True)]
+    known = {text for text in texts if text is not None}
+    column.note("text", words=True)
+    if all(re.fullmatch(r"-?(0|[1-9][0-9]{0,14})(\.0)?", text) for text in known):
+        column.reading.kind = "number"
+        return compact(np.array(texts, dtype=float)[column.rows])
+    bare = {text: unicodedata.normalize("NFKC", text).lower().rstrip(".") for text in known}
+    counts = Counter(bare.values())
+    if alike := sorted(text for text in known if counts[bare[text]] > 1):
+        warn(
+            f"Column {column.name!r} has labels that differ only in case, width or a full stop: "
+            f"{listed(alike)}. They count as different."
+        )
+    return as_text(np.array(texts, dtype=object)[column.rows])
+
+
+def read_categories(column: Column) -> pd.Categorical:
+    """A labelled column, with its levels in the order of their codes."""
+    known = column.known(words=True)
+    places = [place for place, cell in enumerate(known) if cell is not None]
+    places.sort(key=lambda i: (spelling.number(column.written[i]) or 0, str(column.written[i])))
+    texts = np.array([None if cell is None else spelling.label(cell) for cell in known], object)
+    column.note("category", words=True)
+    return pd.Categorical(texts[column.rows], list(dict.fromkeys(texts[places])))
+
+
+def padded_are_labels(column: Column) -> bool:
+    """Whether numbers such as 05 are names, as a site's are, or amounts, as an age is.
+
+    The header decides if it can. If not, codes run on from the first or are long, and the choice
+    is pointed out to anyone who uses the column.
+    """
+    words = set(words_of(column.reading.header)) | set(words_of(column.name))
+    if words & _NAMING_WORDS:
+        return True
+    cells = [str(cell) for cell in column.present()]
+    if words & _MEASURING_WORDS or not all(cell.isdecimal() for cell in cells):
+        return False
+    numbers = sorted(set(map(int, cells)))
+    consecutive = numbers[0] <= 1 and numbers[-1] - numbers[0] < len(numbers)
+    are_labels = consecutive or len(numbers) < len(cells) or max(map(len, cells)) > 3
+    column.reading.doubt = (
+        f"{column.name!r} has leading zeros, and is read as {'labels' if are_labels else 'numbers'}"
+        f". Say which it is: C({column.name}) for labels, or I({column.name}.astype('float'))."
+    )
+    return are_labels

@@ -12,10 +12,8 @@ from typing import IO, Any
 import pandas as pd
 
 from ...errors import StudyError, listed
-from ..table import Table
-from . import frames, statistical, workbooks
-from .guards import check_size, reading
-from .header import HeaderScore
+from ..table import HeaderScore, Table, check_size, reading
+from . import typed, workbooks
 from .text import read_text
 
 # A polars frame is taken too, but polars need not be installed to name it.
@@ -37,7 +35,7 @@ def read_table(
     With `names`, those have no header. Any other table has its columns renamed, in order.
     """
     if not is_path(source):
-        return _named(frames.read_frame(source), names)
+        return _named(typed.read_frame(source), names)
     path = Path(source).expanduser()
     if not path.is_file():
         raise StudyError(f"There is no file {str(path)!r}.")
@@ -47,15 +45,15 @@ def read_table(
         return workbooks.read_xlsx(content, score, sheet, names)
     if content.startswith(_XLS):
         return workbooks.read_xls(content, score, sheet, names, encoding)
-    program = statistical.program_of(content, path)
+    program = typed.program_of(content, path)
     if program and program.reader == "read_xport":
-        content = statistical.one_table(content, sheet)
+        content = typed.one_table(content, sheet)
     elif sheet is not None:
         raise StudyError(f"sheet={sheet!r} was given, but {path.name} is not a workbook.")
     if content.startswith(b"PAR1"):
-        return _named(frames.read_parquet(content), names)
+        return _named(typed.read_parquet(content), names)
     if program:
-        return _named(statistical.read_statistical(content, path, program, encoding), names)
+        return _named(typed.read_statistical(content, path, program, encoding), names)
     return read_text(content, score, encoding, names)
 
 

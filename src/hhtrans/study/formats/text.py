@@ -8,8 +8,7 @@ from collections import Counter
 from itertools import islice
 
 from ...errors import StudyError, warn
-from ..table import Table
-from .header import TOP, HeaderScore, Rows, below_header, texts
+from ..table import TOP, HeaderScore, Rows, Table, below_header, texts
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -11,9 +11,17 @@ from itertools import islice
 from typing import Any
 
 from ...errors import StudyError, choose, listed, warn
-from ..table import EXCEL_EPOCH, Table, UnsavedFormula
-from .guards import reading
-from .header import TOP, HeaderScore, below_header, header_place, texts
+from ..table import (
+    EXCEL_EPOCH,
+    TOP,
+    HeaderScore,
+    Table,
+    UnsavedFormula,
+    below_header,
+    header_place,
+    reading,
+    texts,
+)
 
 # Merged cells: the first row, the one after the last, and likewise for the columns, from 0.
 type Span = tuple[int, int, int, int]

@@ -16,8 +16,8 @@ import numpy as np
 
 from ....inference.compiling import routine, step
 from ....inference.records import Ints, Reals
+from ....regression.rates import diluted, pair_weight
 from ....study.timeline import NEVER
-from ...mixing import diluted, pair_weight
 from ..kernel import Factors, hazard_factors, interval_at, lag_weights, weights_from
 from .record import Completion, Households, Incomplete, People, Spells
 

@@ -12,8 +12,7 @@ import numpy as np
 from ....inference.compiling import step
 from ....inference.likelihood import Kernel
 from ....inference.records import Reals
-from ...mixing import pair_weight
-from ...slopes import Slopes, add_to_pair, new_slopes, through_dilution
+from ....regression.rates import Slopes, add_to_pair, new_slopes, pair_weight, through_dilution
 from ..gradient import add_complete, add_to_theta
 from ..kernel import forbidden
 from .completion import (

@@ -11,8 +11,7 @@ from ....errors import StudyError, listed
 from ....inference.likelihood import Gradient, Likelihood
 from ....inference.records import pack, unpack
 from ....study import limits
-from ....study.possible import PossibleDays
-from ....study.timeline import NEVER
+from ....study.timeline import NEVER, PossibleDays
 from ..exposure import Exposure
 from ..kernel import Statistics
 from ..variants import Variants

@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
-from ....inference.chain import accept
 from ....inference.compiling import Compiled, jit, step
 from ....inference.records import Packed, Reals, unpack
+from ....inference.sampling.chain import accept
 from ....study.timeline import NEVER
 from ..kernel import SCALE
 from .completion import Scene, chance_of, list_sources, log_of, new_sources, rates_at

@@ -1,0 +1,275 @@
+"""A maximum of the likelihood, with intervals that stay inside each parameter's range."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from ..errors import listed
+from .likelihood import Likelihood
+from .newton import find_mode
+from .profile import Z95, Profiles, Region
+from .progress import working
+from .result import INTERVAL, Derived, Estimates, Result
+from .space import Space
+
+_DROP = Z95**2 / 2  # the fall in log-likelihood at the end of a 95% profile interval
+_AT_BOUND = 5.0  # a search that is heading for a bound does not stop short of this
+_WEAK = 1.0  # a standard error on that scale past which a Wald interval is not trusted
+_DOUBTFUL = 0.4  # and one past which it is first checked against the likelihood
+_DOWN, _UP = -1, 1
+FEW_CLUSTERS = 5  # effective ones, below which no correction can be trusted
+_MOST_LEVERAGE = 0.75  # Fay and Graubard's (2001) bound
+
+
+class Errors(NamedTuple):
+    """Of an estimate: its standard error, half its 95% interval, and the clusters it rests on."""
+
+    se: float
+    half_width: float
+    clusters: float
+
+
+class Sandwich(NamedTuple):
+    """The sandwich estimator, on the maximiser's unconstrained scale.
+
+    `bread` is the model's own covariance, and `scores` has a row for each cluster. `information`
+    gives each cluster's along a direction. The plain estimator is multiplied by `factor`.
+    """
+
+    bread: np.ndarray
+    scores: np.ndarray
+    information: Callable[[np.ndarray], np.ndarray]
+    factor: float = 1.0
+
+    def errors(self, gradient: np.ndarray) -> Errors:
+        """Of a function with this gradient. The interval is corrected for a small sample.
+
+        A cluster's leverage h is its share of the information on that function. The fit follows
+        the cluster so far, so its squared score is divided by 1 − h (Kauermann and Carroll 2001).
+        The quantile is Student's, for 1 / Σ h² effective clusters (Carter and colleagues 2017).
+        With very few, the errors are never less than the model's own.
+        """
+        direction = self.bread @ gradient
+        own = np.sqrt(np.maximum(gradient @ direction, 0))
+        if not 0 < own < np.inf:
+            return Errors(own, own, np.inf)
+        squares, leverage = (self.scores @ direction) ** 2, abs(self.information(direction / own))
+        leverage /= leverage.sum()
+        clusters, se = float(1 / (leverage @ leverage)), np.sqrt(self.factor * squares.sum())
+        corrected = np.sqrt(np.sum(squares / (1 - np.minimum(leverage, _MOST_LEVERAGE))))
+        half_width = stdtrit(max(clusters - 1, 1), 0.975) * corrected
+        if clusters < FEW_CLUSTERS:
+            return Errors(max(se, own), max(half_width, Z95 * own), clusters)
+        return Errors(se, half_width, clusters)
+
+
+class Maximum(Result):
+    """The maximum of a likelihood, at the point `z` of the unconstrained scale.
+
+    Intervals are Wald's on that scale. For a `weak` parameter, which the data barely determine or
+    whose maximum is on a bound, they come from the profile likelihood.
+    """
+
+    def __init__(self, likelihood: Likelihood, space: Space) -> None:
+        self.likelihood, self.space = likelihood, space
+        with working("Maximising"):
+            peak = find_mode(likelihood, space)
+        self.z, self.height, self.settled = peak.z, peak.height, peak.settled
+        self.theta = space.theta(self.z)
+        information = peak.information
+        if not np.isfinite(information).all():
+            information = np.zeros_like(information)
+        curvatures, axes = np.linalg.eigh(information)
+        self.covariance = axes / np.maximum(curvatures, 1e-6) @ axes.T
+        self._sd = np.sqrt(np.diag(self.covariance))
+        self._sandwich: Sandwich | None = None
+        self._profiles = Profiles(likelihood, space, peak, self.covariance)
+
+    @cached_property
+    @working("Profiling")
+    def weak(self) -> np.ndarray:
+        """Whether each coordinate has its interval from the profile likelihood."""
+        return np.array([sd > _WEAK or self._levels_off(j) for j, sd in enumerate(self._sd)])
+
+    def _levels_off(self, j: int) -> bool:
+        """Whether the profile interval, on its flatter side, reaches twice as far as Wald's."""
+        if self._sd[j] < _DOUBTFUL:
+            return False
+        ends = self.z + np.outer([_DOWN, _UP], Z95 * self.covariance[j] / self._sd[j])
+        flatter = ends[np.argmax(self.likelihood.terms(self.space.theta(ends), 1))]
+        return self._profiles.at(j, 2 * flatter[j] - self.z[j], self.z).height > self.height - _DROP
+
+    @cached_property
+    @working("Profiling")
+    def open(self) -> np.ndarray:
+        """Whether the likelihood stays at its maximum towards each lower and upper bound."""
+        flat = np.zeros((len(self.z), 2), dtype=bool)
+        for j in np.flatnonzero(self.weak).tolist():
+            for column, side in enumerate((_DOWN, _UP)):
+                far = self.z[j] + 3 * side if side * self.z[j] > -3 else 0.0
+                flat[j, column] = self._profiles.at(j, far, self.z).height > self.height - 1e-4
+        return flat
+
+    def open_ends(self, name: str) -> tuple[bool, bool]:
+        """A parameter's row of `open`: below, then above. Neither, if the parameter is fixed."""
+        if name not in self.space.names:
+            return False, False
+        below, above = self.open[self.space.names.index(name)]
+        return below, above
+
+    def use(self, sandwich: Sandwich) -> None:
+        """Take the errors from a sandwich, unless the likelihood is flat or levels off."""
+        flat, weak = self.open.any(axis=1), self.weak
+        self.weak = np.array([flat[j] or (x and self._levels_off(j)) for j, x in enumerate(weak)])
+        self._sandwich = sandwich
+
+    def _errors(self, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The standard error, and half of Wald's interval, for each column of slopes in z."""
+        if self._sandwich:
+            se, half_width, _ = np.array(list(map(self._sandwich.errors, slopes.T))).T
+            return se, half_width
+        se = np.sqrt(np.maximum(np.einsum("ik,ij,jk->k", slopes, self.covariance, slopes), 0))
+        return se, Z95 * se
+
+    def thetas(self, count: int | None = None) -> np.ndarray:
+        return np.tile(self.theta, (count or 1, 1))
+
+    def summary(self) -> pd.DataFrame:
+        return pd.DataFrame(np.column_stack(self._estimates), self.space.names, [*INTERVAL, "se"])
+
+    @working("Profiling")
+    def derive(self, function: Derived) -> Estimates:
+        """By the delta method.
+
+        The interval of an output that leans on a weak parameter is instead its range over the
+        likelihood region.
+        """
+        d = len(self.z)
+        steps = 1e-4 * np.vstack([np.zeros(d), np.eye(d), -np.eye(d)])
+        values = function(self.space.theta(self.z + steps))
+        slopes = (values[1 : d + 1] - values[d + 1 :]) / 2e-4
+        se, half = self._errors(slopes)
+        found = Estimates(values[0].astype(float), values[0] - half, values[0] + half, se)
+        if not self.weak.any():
+            return found
+        weak = np.flatnonzero(self.weak).tolist()
+        ends = np.array([self._profiles.end(j, side).z for j in weak for side in (_DOWN, _UP)])
+        reached = function(self.space.theta(ends))
+        leaning = np.abs(slopes[self.weak]).T @ self._sd[self.weak]
+        # On a bound the slope is zero, so only the ends can show what leans on that parameter.
+        surprising = np.abs(reached - found.estimate).max(axis=0) > 1.1 * Z95 * se + 1e-12
+        leans = (leaning > 0.1 * se) | surprising
+        if leans.any():
+            region = Region(self.likelihood, self.space, self.height - _DROP)
+            found.lower[leans], found.upper[leans] = region.range_of(
+                lambda thetas: function(thetas)[:, leans], ends, explore=len(weak) > 1
+            )
+        return found
+
+    def cautions(self) -> list[str]:
+        messages = []
+        if not self.settled:
+            messages.append(
+                "The search for the maximum did not settle, so do not rely on this fit. "
+                "Simplify the model or use sample()."
+            )
+        if self._undetermined.any() and self.weak.sum() > 2:
+            messages.append(
+                "The data barely determine several parameters, so an interval for a "
+                "function of them may be too narrow. Simplify the model, or use sample()."
+            )
+        for j, name in enumerate(self.space.names):
+            if self.open[j].all():
+                messages.append(f"The data say nothing about {name}, so it has no estimate.")
+            elif self._undetermined[j]:
+                messages.append(
+                    f"The data cannot separate {name} from the other parameters, so it has no "
+                    "estimate. Its interval is from the profile likelihood."
+                )
+            elif self.open[j].any():
+                messages.append(
+                    f"The estimate of {name} is on the boundary, {self._bound(j):g}. It has no "
+                    "standard error; its interval is from the profile likelihood."
+                )
+        return messages + (self._cluster_cautions(self._sandwich) if self._sandwich else [])
+
+    def _cluster_cautions(self, sandwich: Sandwich) -> list[str]:
+        names, messages = np.array(self.space.names), []
+        clusters = np.array([sandwich.errors(each).clusters for each in np.eye(len(names))])
+        if (few := (clusters < FEW_CLUSTERS) & ~self.weak).any():
+            messages.append(
+                f"The estimate of {listed(names[few])} rests on fewer than {FEW_CLUSTERS} "
+                "households, in effect, which is too few for clustered errors. Its interval is at "
+                "least as wide as the model's own, but may not cover. Merge or drop a rare term."
+            )
+        if self.weak.any():
+            messages.append(
+                f"An interval that rests on {listed(names[self.weak])} is from the profile "
+                "likelihood, and does not allow for clustering."
+            )
+        return messages
+
+    def method(self) -> str:
+        errors = "the Hessian"
+        if self._sandwich:
+            errors = (
+                "a sandwich estimator clustered by household, with Kauermann and Carroll's "
+                "correction and t quantiles for the effective number of households"
+            )
+        wald = (
+            f"We maximised the likelihood, and report 95% Wald intervals from {errors}, "
+            "computed on a scale without bounds"
+        )
+        if not self.weak.any():
+            return f"{wald}."
+        weak = ", ".join(np.array(self.space.names)[self.weak])
+        return f"{wald}; for {weak} we report profile-likelihood intervals."
+
+    @cached_property
+    @working("Profiling")
+    def _estimates(self) -> Estimates:
+        """Of the free parameters. One that is its own coordinate has that coordinate's."""
+        space = self.space
+        found = Estimates(*np.array([self._coordinate(j) for j in range(len(self.z))]).T)
+        if not space.mixed.any():
+            return found
+        places = space.places[space.mixed]
+        mixed, logged = self.derive(lambda thetas: thetas[:, places]), space.logged[places]
+        with np.errstate(over="ignore", invalid="ignore"):
+            for values in (mixed.estimate, mixed.lower, mixed.upper):
+                values[logged] = np.exp(values[logged])
+            mixed.spread[logged] *= mixed.estimate[logged]
+        # A parameter goes to a bound with its own coordinate, whatever else is mixed into it.
+        below, above = self.open[space.mixed].T
+        bounded = Estimates(below | above, below, above, below | above)
+        for own, derived, keep in zip(found, mixed, bounded, strict=True):
+            own[space.mixed] = np.where(keep, own[space.mixed], derived)
+        return found
+
+    @property
+    def _undetermined(self) -> np.ndarray:
+        """Which coordinates have no one best value: they reach both bounds, or lie on a ridge."""
+        ridge = self.open & (self.z[:, None] * [_DOWN, _UP] < _AT_BOUND)
+        return self.open.all(axis=1) | ridge.any(axis=1)
+
+    def _bound(self, j: int) -> float:
+        """The bound towards which a coordinate is open."""
+        within = self.space.free[j].range
+        return within.lower if self.open[j, 0] else within.upper
+
+    def _coordinate(self, j: int) -> list[float]:
+        """A coordinate's fields of `Estimates`. One on a bound has no standard error."""
+        within, ([sd], [half]) = self.space.free[j].range, self._errors(np.eye(len(self.z))[:, [j]])
+        if self.weak[j]:
+            ends = np.array([self._profiles.end(j, _DOWN).limit, self._profiles.end(j, _UP).limit])
+        else:
+            ends = self.z[j] + np.array([-half, half])
+        lower, upper = within.constrain(ends)
+        if self.open[j].any():
+            return [np.nan if self._undetermined[j] else self._bound(j), lower, upper, np.nan]
+        below, at, above = within.constrain(self.z[j] + np.array([-1e-5, 0, 1e-5]))
+        return [at, lower, upper, (above - below) / 2e-5 * sd]

@@ -1,0 +1,116 @@
+"""What a reader of a fit should be told, whatever the model."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import pdtr
+
+from ..errors import listed
+from ..inference.result import Result
+from ..inference.space import LARGEST_LOG
+from ..regression.parameters import Parameters
+from ..study import limits
+from ..study.line_list import LineList, levels_of
+
+_FEWEST_HOUSEHOLDS = 5
+
+
+def no_cases(study: LineList, spreads: bool = True) -> list[str]:
+    """A warning if there are no cases, or, if it `spreads` at home, none that another caused."""
+    cases = study.infected == 1
+    if not np.any(cases & ~study.index_case):
+        return [
+            "Nobody was infected, any index cases aside, so there are no secondary cases. The "
+            "data can only put upper limits on the risks."
+        ]
+    if np.bincount(study.household[cases]).max() < 2 and spreads:
+        return [
+            "No household has a secondary case. The data put only an upper limit on household "
+            "transmission; any lower limit in a posterior comes from the prior."
+        ]
+    return []
+
+
+def unmarked_index(study: LineList, counted: np.ndarray) -> list[str]:
+    """A warning if households seem to have been recruited through a case who is not marked.
+
+    Of the households with no given case, either 98% have a case, or 90% do and the rest are far
+    fewer than if people fell ill independently. Transmission at home would make them more.
+    """
+    ill, household = study.infected == 1, study.household
+    given, cases, people = (np.bincount(household, x) for x in (ill & ~counted, ill, counted))
+    unmarked = (given == 0) & (people > 0)
+    count, spared = unmarked.sum(), np.sum(unmarked & (cases == 0))
+    if count < _FEWEST_HOUSEHOLDS or spared > count / 10:
+        return []
+    risk = cases[unmarked].sum() / people[unmarked].sum()
+    if spared > count / 50 and pdtr(spared, np.sum((1 - risk) ** people[unmarked])) > 0.001:
+        return []
+    share = "Every household" if not spared else "Nearly every household"
+    lead = f"{share} has a case but no index case"
+    if given.any():
+        lead = f"{share} with no index case has a case"
+    labels = listed(study.household_labels[unmarked & (cases > 0)], 6)
+    return [
+        f"{lead} ({labels}). If they were recruited through a "
+        "case, this fit is wrong: it counts those cases as community infections. Mark them in a "
+        "column index_case, as with read_study(path, columns={'index_case': 'status'}, "
+        "values={'index_case': {'CASE': 1, 'CONTACT': 0}})."
+    ]
+
+
+def lone_contacts(study: LineList, counted: np.ndarray, remedy: str) -> list[str]:
+    """A warning if final outcomes can show only the sum of the two sources' hazards."""
+    household = study.household
+    indexes = np.bincount(household, study.index_case)[household[counted]]
+    contacts = np.bincount(household, ~study.index_case)[household[counted]]
+    if not counted.any() or np.any(contacts > 1) or np.ptp(indexes) or not indexes.all():
+        return []
+    return [
+        "Each household has a single contact, so the data cannot tell infection at home from "
+        f"infection in the community, and how the risk is divided is arbitrary. Pass {remedy} to "
+        "put it all down to the index case."
+    ]
+
+
+def empty_levels(frame: pd.DataFrame, cases: np.ndarray, counted: np.ndarray) -> list[str]:
+    """A warning for each level of a covariate in which nobody was infected."""
+    messages = []
+    for name, column in frame.items() if cases.any() else []:
+        codes, levels = levels_of(column)
+        if len(levels) > (2 if column.dtype.kind in "if" else limits.LEVELS):
+            continue
+        known = codes >= 0
+        people, ill = (
+            np.bincount(codes[x & known], minlength=len(levels)) for x in (counted, cases)
+        )
+        messages += [
+            f"There are no cases with {name} = {levels[k]}. The data limit that group's risk "
+            "from above only; any lower limit comes from the prior."
+            for k in np.flatnonzero((ill == 0) & (people > 0))
+        ]
+    return messages
+
+
+def absent_terms(parameters: Parameters) -> list[str]:
+    """A warning if a copy of a model cannot estimate all of the original's terms."""
+    if not parameters.absent:
+        return []
+    return [
+        "This study lacks a level that the model's first study had, so "
+        f"{listed(parameters.absent)} cannot be estimated, and is held at 0. If the level that it "
+        "lacks is the reference, the one held at 0 takes its place, and the other levels' ratios "
+        "are against that."
+    ]
+
+
+def extreme_rates(result: Result) -> list[str]:
+    """A warning if a rate, at covariates of zero, is too small or too large for a float."""
+    space = result.space
+    extreme = (space.logged & (np.abs(result.thetas()).max(axis=0) > LARGEST_LOG))[space.places]
+    if not extreme.any():
+        return []
+    return [
+        f"{listed(np.array(space.names)[extreme])} refers to a person whose covariates are all "
+        "zero. That is so far from the data that the rate can only be shown as 0 or inf. The "
+        "terms are unaffected, but centre the covariate to report or reuse the rates."
+    ]

@@ -1,0 +1,242 @@
+"""Evaluating a formula with formulaic, naming its columns, and remembering what it learnt."""
+
+import ast
+import copy
+import pickle
+import warnings
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ..errors import StudyError, listed, warn
+from ..study import limits
+from .syntax import SPELLING, WRITTEN, parse, pitfalls, python_factor, term_variables
+
+_LISTED_LEVELS = 30
+
+
+class Fitted(str):
+    """A formula that remembers what its transforms learnt, such as the mean in ``center(age)``.
+
+    A model keeps its formulas in this form, so that they mean the same in another study.
+    `levels` are those of each factor that has any, with the reference first.
+    `row_wise` is false if a term looks at other rows by some means that cannot be remembered.
+    """
+
+    state: dict[str, Any]
+    levels: dict[str, list[Any]]
+    row_wise: bool
+
+    def worded(self, text: str) -> Self:
+        """Another formula, with the same memory."""
+        other = type(self)(text)
+        vars(other).update(vars(self))
+        return other
+
+    def warn_of_pitfalls(self) -> None:
+        """Of a spelling that means something else, and of very many levels."""
+        for message in pitfalls(self):
+            warn(message)
+        for name, levels in self.levels.items():
+            limits.warn_of_levels(name, len(levels))
+
+
+def memory(formula: str | None) -> bytes:
+    """What a formula has learnt, in a form to compare or to use as a key."""
+    if not isinstance(formula, Fitted) or not (formula.state or formula.levels):
+        return b""
+    return pickle.dumps(formula.state) + str(formula.levels).encode()
+
+
+@dataclass(frozen=True)
+class Columns:
+    """An evaluated formula, without its intercept.
+
+    `names` are for parameters, and are short where that leaves no doubt. `keys` are in full, so a
+    column has the same key in any formula. `variables` are what each column is made from, `term`
+    numbers its term, and `remembered` says whether that has the levels of another study.
+    """
+
+    formula: Fitted
+    values: np.ndarray
+    names: list[str]
+    keys: list[str]
+    variables: list[frozenset[str]]
+    term: list[int]
+    remembered: list[bool]
+
+    def absent(self, matrix: np.ndarray) -> np.ndarray:
+        """The columns that these rows leave undetermined, for lack of a remembered level.
+
+        If that level is the reference, the first that is left takes its place.
+        """
+        if not any(self.remembered):
+            return np.array(self.remembered)
+        return (
+            _redundant(matrix, np.lexsort((-np.arange(len(self.term)), np.array(self.term))))
+            & self.remembered
+        )
+
+
+def evaluate(formula: str, frame: pd.DataFrame) -> Columns:
+    """The formula's columns. Its transforms are fitted to `frame`, unless they already were."""
+    known = formula.levels if isinstance(formula, Fitted) else {}
+    try:
+        matrix = _matrix(_spec(formula, known), frame, formula)
+    except _NewLevel:  # it goes after the known ones, so that the reference stays
+        found = _levels(_matrix(_spec(formula, {}), frame, formula).model_spec)
+        levels = {name: list(dict.fromkeys(known.get(name, []) + x)) for name, x in found.items()}
+        matrix = _matrix(_spec(formula, levels), frame, formula)
+    spec, values = matrix.model_spec, np.asarray(matrix, dtype=float)
+
+    short, full, made_from, numbers, remembered = [], [], [], [], []
+    for number, (term, scoped_terms, columns) in enumerate(spec.structure[1:]):
+        if not columns:
+            raise StudyError(
+                f"The term {term} is the same for everyone, or repeats another term, so it has "
+                "no effect to find."
+            )
+        for column in columns:
+            short.append(column_name(column, scoped_terms, brief=True))
+            full.append(column_name(column, scoped_terms, brief=False))
+            made_from.append(frozenset(term_variables(term, frame.columns.__contains__)))
+            numbers.append(number)
+            remembered.append(any(factor.expr in known for factor in term.factors))
+    fitted = Fitted(formula)
+    fitted.state, fitted.row_wise = spec.transform_state, _row_wise(spec, frame, values)
+    fitted.levels = _levels(spec)
+    keys = unless_shared(full, list(spec.column_names[1:]))
+    names = unless_shared(short, keys)
+    return Columns(fitted, values[:, 1:], names, keys, made_from, numbers, remembered)
+
+
+class _NewLevel(StudyError):
+    """Someone has a value that is not among the levels that were listed."""
+
+
+def _spec(formula: str, levels: dict[str, list[Any]]) -> Any:
+    import formulaic
+
+    kind = formulaic.parser.types.Factor.Kind.CATEGORICAL
+    return formulaic.ModelSpec(
+        parse(formula),
+        na_action="ignore",
+        output="numpy",
+        transform_state=copy.deepcopy(formula.state) if isinstance(formula, Fitted) else {},
+        encoder_state={name: (kind, {"categories": own}) for name, own in levels.items()},
+    )
+
+
+def _levels(spec: Any) -> dict[str, list[Any]]:
+    states = {name: state for name, (_, state) in spec.encoder_state.items()}
+    return {name: list(x["categories"]) for name, x in sorted(states.items()) if "categories" in x}
+
+
+def _matrix(spec: Any, frame: pd.DataFrame, formula: str) -> Any:
+    from formulaic.errors import DataMismatchWarning, FormulaicError
+
+    try:
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.simplefilter("error", DataMismatchWarning)
+            return spec.get_model_matrix(frame, context={"C": _categories})
+    except DataMismatchWarning as error:
+        raise _NewLevel(
+            f"In the formula {formula!r}, levels= leaves out values that people have, who would "
+            f"be counted in the first level. List every level. ({error})"
+        ) from None
+    except (FormulaicError, ValueError, TypeError, LookupError) as error:
+        if isinstance(error.__cause__, StudyError):
+            raise error.__cause__ from None
+        message = f"The formula {formula!r} cannot be evaluated: {error}"
+        if "NameError" in message or "truth value" in message:
+            message += f" Functions are NumPy's, such as np.sqrt. {SPELLING}"
+        if "level" in str(error):
+            for name, column in frame.items():
+                if column.nunique() <= _LISTED_LEVELS:
+                    message += f" {name} has the levels {listed(column.factorize(sort=True)[1])}."
+        raise StudyError(message) from error
+
+
+def _categories(values: Any, *arguments: Any, **options: Any) -> Any:
+    """formulaic's C, but warning of the memory before it makes a column for each level."""
+    from formulaic.transforms import C
+
+    if np.ndim(values) == 1:
+        cells = len(values) * pd.Series(values).nunique()
+        limits.warn_of_memory(cells, "cells in the columns of C()", limits.BYTES_A_CELL)
+    return C(values, *arguments, **options)
+
+
+def _row_wise(spec: Any, frame: pd.DataFrame, values: np.ndarray) -> bool:
+    """Whether some of the people, on their own, get the values that they had among everyone."""
+    if all(f.eval_method.value != "python" for term in spec.formula for f in term.factors):
+        return True
+    some = np.arange(len(frame))[: len(frame) // 3 + 1][:200]
+    try:
+        again = _matrix(spec, frame.iloc[some].reset_index(drop=True), "")
+    except StudyError:
+        return False
+    return np.allclose(np.asarray(again, dtype=float), values[some], equal_nan=True)
+
+
+def column_name(column: str, scoped_terms: Any, brief: bool) -> str:
+    """Our name for one of formulaic's columns, which comes from one of these terms."""
+    parts = next(filter(None, (_parts(column, each.factors) for each in scoped_terms)))
+    return ":".join(_name(factor, level, brief) for factor, level in parts)
+
+
+def unless_shared(names: list[str], longer: list[str]) -> list[str]:
+    """The names, or the longer ones if two are the same."""
+    return names if len(set(names)) == len(names) else longer
+
+
+def _parts(column: str, factors: Any) -> list[tuple[Any, str | None]]:
+    """Split formulaic's ``a[T.x]:b`` into each factor and its level, if these are its factors."""
+    parts: list[tuple[Any, str | None]] = []
+    rest = ":" + column
+    for scoped, following in zip(factors, [*factors[1:], None], strict=True):
+        if not rest.startswith(":" + scoped.factor.expr):
+            return []
+        rest, level = rest[1 + len(scoped.factor.expr) :], None
+        if rest.startswith("["):
+            end = len(rest) - 1 if following is None else rest.find("]:" + following.factor.expr)
+            level, rest = rest[1:end], rest[end + 1 :]
+            level = level.removeprefix("T.") if scoped.reduced else level
+        parts.append((scoped.factor.factor, level))
+    return [] if rest else parts
+
+
+def _name(factor: Any, level: str | None, brief: bool) -> str:
+    """``band=old``. In brief, ``C(age // 10)`` goes by the variable that it starts with."""
+    label = factor.metadata.get(WRITTEN, factor.expr)
+    if level is None:
+        return label
+    if factor.eval_method.value == "python":
+        tree, aliases = python_factor(label)
+        match tree:
+            case ast.Call(ast.Name("C"), [inner, *_]):
+                label = ast.unparse(inner)
+                if isinstance(inner, ast.Compare | ast.BinOp):
+                    if brief and isinstance(inner.left, ast.Name):
+                        label = inner.left.id
+                    elif level == "True":
+                        level = None
+                    else:
+                        label = f"({label})"
+                for alias, column in aliases.items():
+                    label = label.replace(alias, column)
+    return label if level is None else f"{label}={level}"
+
+
+def _redundant(rows: np.ndarray, order: np.ndarray) -> np.ndarray:
+    """Which columns add nothing to a constant and to those that come before them in `order`."""
+    basis, found = np.empty((len(rows), 0)), np.zeros(len(order), dtype=bool)
+    for j in order:
+        column = rows[:, j] - rows[:, j].mean()
+        rest = column - basis @ (basis.T @ column)
+        found[j] = not np.ptp(column) or np.linalg.norm(rest) < 1e-8 * np.linalg.norm(column)
+        if not found[j]:
+            basis = np.column_stack([basis, rest / np.linalg.norm(rest)])
+    return found
