@@ -13,7 +13,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from nutpie.compiled_pyfunc import from_pyfunc
 
-from hhtrans.inference.density import log_density_and_slopes, new_target
+from hhtrans.inference.density import log_density_at, new_target
 
 from .cases import DAYS
 
@@ -70,12 +70,12 @@ def compiled(people: pd.DataFrame, terms: int) -> Any:
 def on_our_gradient(core: Any) -> Any:
     """One of our models, with its own compiled gradient, ready for nutpie. Its draws are of z."""
     space, likelihood = core.started(core.prior_space()), core.constrained_likelihood
-    gradient, size = likelihood.gradient.kernel.call.load(), len(space.free)
+    kernel, size = likelihood.kernel.gradient.load(), len(space.free)
 
     @numba.njit
     def measure(z: Any, data: Any, packed_space: Any, stop: Any) -> tuple[float, np.ndarray]:
-        slopes, target = np.empty(len(z)), new_target(data, packed_space, stop)
-        return log_density_and_slopes(z, gradient, target, slopes), slopes
+        gradient, target = np.empty(len(z)), new_target(data, packed_space, stop)
+        return log_density_at(z, kernel, target, gradient), gradient
 
     fixed = likelihood.packed, space.packed, np.zeros(1, dtype=bool)
     return from_pyfunc(

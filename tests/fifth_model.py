@@ -7,7 +7,8 @@ import numpy as np
 from hhtrans.inference.likelihood import Kernel, Likelihood
 from hhtrans.inference.records import Ints
 from hhtrans.models.base import Model
-from hhtrans.models.core import Core, VaccineEffects
+from hhtrans.models.core import Core
+from hhtrans.models.estimands import VaccineEffects
 from hhtrans.regression.parameters import Parameters, probability
 from hhtrans.study.line_list import covariate
 from hhtrans.study.study import line_list

@@ -45,8 +45,8 @@ def test_the_readmes_example_is_the_guides_and_loads_no_gradient_and_one_kind_of
     assert example in (guide / "your-own-data.md").read_text("utf-8")
     loading = (
         "from hhtrans.inference.sampling import hamiltonian, metropolis\n"
-        "from hhtrans.models.hazard.gradient import gradient\n"
-        "for x in (metropolis.advance, hamiltonian.advance, gradient.call):\n"
+        "from hhtrans.models.hazard.kernel import log_likelihood\n"
+        "for x in (metropolis.advance, hamiltonian.advance, log_likelihood.gradient):\n"
         "    print('_loaded' in vars(x))"
     )
     lower, upper, *loaded = python(example + loading, guide).split()[-5:]

@@ -9,16 +9,12 @@ from concurrent.futures import ProcessPoolExecutor
 COMPILED = [
     [
         "models.hazard.incomplete.kernel.log_likelihood",
-        "models.hazard.incomplete.gradient.gradient",
         "models.hazard.incomplete.sampler.redraw_once",
         "models.hazard.kernel.log_likelihood",
-        "models.hazard.gradient.gradient",
     ],
     [
         "models.digraph.kernel.log_likelihood",
-        "models.digraph.kernel.gradient",
         "models.final_size.kernel.log_likelihood",
-        "models.final_size.kernel.gradient",
         "inference.sampling.hamiltonian.advance",
         "inference.sampling.metropolis.advance",
     ],
@@ -29,7 +25,8 @@ def load(paths: list[str]) -> None:
     for path in paths:
         module, _, name = f"hhtrans.{path}".rpartition(".")
         function = getattr(importlib.import_module(module), name)
-        getattr(function, "call", function).load()
+        for each in (function.call, function.gradient) if hasattr(function, "call") else [function]:
+            each.load()
 
 
 def exercise(names: list[str]) -> None:

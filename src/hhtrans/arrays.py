@@ -19,6 +19,17 @@ def distinct(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return ordered[new], number
 
 
+def distinct_groups(values: np.ndarray, bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The same for groups of values of any length: the first of each kind, and each one's kind."""
+    lengths = np.diff(bounds)
+    kind = np.zeros(len(lengths), dtype=np.int64)
+    for length in np.unique(lengths):
+        alike = np.flatnonzero(lengths == length)
+        kind[alike] = kind.max() + 1 + distinct(values[bounds[alike, None] + np.arange(length)])[1]
+    _, first, kind = np.unique(kind, return_index=True, return_inverse=True)
+    return first, kind
+
+
 def tally(*columns: np.ndarray, weights: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
     """The distinct combinations of some columns, and the count or total weight of each."""
     rows, number = distinct(np.column_stack(columns))
@@ -32,9 +43,8 @@ def stacked[T: tuple](parts: Sequence[T]) -> T:
 
 def pairs_within(group: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Every ordered pair of places that have the same group, each with itself included."""
-    order, sizes = np.argsort(group, kind="stable"), np.bincount(group)
-    first, place = spread(sizes[group])
-    return first, order[running_totals(sizes)[group[first]] + place]
+    first, place = segments(running_totals(np.bincount(group)), group)
+    return first, np.argsort(group, kind="stable")[place]
 
 
 def running_totals(values: np.ndarray) -> np.ndarray:
@@ -46,3 +56,9 @@ def spread(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each i repeated counts[i] times, and 0, 1, ... within each repeat."""
     owner = np.repeat(np.arange(len(counts)), counts)
     return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+
+
+def segments(bounds: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each place within the `chosen` groups: its group's place among those, and itself."""
+    owner, place = spread(bounds[chosen + 1] - bounds[chosen])
+    return owner, bounds[chosen][owner] + place

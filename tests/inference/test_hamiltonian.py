@@ -1,4 +1,4 @@
-"""The Hamiltonian chain, on targets with known answers, and the slopes that it follows."""
+"""The Hamiltonian chain, on targets with known answers, and the gradient that it follows."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from support import assert_distributed, assert_same_posterior, quietly, with_gap
 import hhtrans as ht
 from benchmark import cases
 from hhtrans.inference import density
-from hhtrans.inference.likelihood import Gradient, Kernel, Likelihood
+from hhtrans.inference.likelihood import Kernel, Likelihood
 from hhtrans.inference.records import RealTable
 from hhtrans.inference.sampling import hamiltonian, sampler
 from hhtrans.inference.sampling.chain import Normal, Skew, Tuning
@@ -29,23 +29,23 @@ class Shape(NamedTuple):
 
 
 @Kernel
-def shaped(theta, data: Shape, out):
+def shaped(theta, data: Shape, out, gradient):
     cliff = np.exp(min(data.steepness * theta[0], 300))
     out[0] -= cliff if theta[0] < data.wall else np.inf
     for i in range(len(theta)):
-        slope = -data.steepness * cliff if i == 0 else 0.0
+        derivative = -data.steepness * cliff if i == 0 else 0.0
         for j in range(len(theta)):
             out[0] -= theta[i] * data.precision[i, j] * theta[j] / 2
-            slope -= data.precision[i, j] * theta[j]
-        if len(out) > 1 + i:
-            out[1 + i] = slope
+            derivative -= data.precision[i, j] * theta[j]
+        if gradient is not None:
+            gradient[i] = derivative
 
 
 def target(shape, priors=None):
     priors = priors or [stats.norm(0, 1e4)] * len(shape.precision)
     parameters = [Parameter(str(i), prior, -0.1, -np.inf) for i, prior in enumerate(priors)]
     space = Space.of(parameters, {}, {p.name: p.prior for p in parameters})
-    return Likelihood(shaped, shape, 1e5, Gradient(shaped, 0.1)), space
+    return Likelihood(shaped, shape, 1e5, 0.1), space
 
 
 def untuned(shape, bend=0.0, draws=20_000):
@@ -115,24 +115,26 @@ def test_a_cliff_that_no_step_can_follow_is_warned_of():
     posterior = Posterior(space, space, draws, 1)
     count = draws.diverged.sum()
     assert count > 0
-    assert any(f"diverged in {count} of 400 draws" in text for text in posterior.cautions())
+    assert any(f"diverged in {count} of 400 draws" in text for text in posterior.warnings())
     assert f"a divergence was {count}." in posterior.method()
 
 
-def test_the_slopes_on_the_unconstrained_scale():
+def test_the_gradient_on_the_unconstrained_scale():
     priors = {"scale": stats.uniform(1, 9), "dilution": stats.weibull_max(2, 2)}
     model = ht.Hazard(cases.continuous(2, 30), None, "x0", "x1", dilution=True, priors=priors)
     space, likelihood = model.internal.prior_space(), model.internal.likelihood
     at = density.new_target(likelihood.packed, space.packed, np.zeros(2, dtype=np.int64))
-    kernel, gradient = likelihood.kernel.call.load(), likelihood.gradient.kernel.call.load()
-    z, slopes = space.start + 0.3, np.zeros(len(space.free))
-    height = density.log_density_and_slopes(z, gradient, at, slopes)
+    kernel, gradient = likelihood.kernel.call.load(), likelihood.kernel.gradient.load()
+    z, found = space.start + 0.3, np.zeros(len(space.free))
+    log_density = density.log_density_at(z, gradient, at, found)
     above, below = (
-        np.array([density.log_density(z + side * step, kernel, at) for step in np.eye(len(z))])
+        np.array(
+            [density.log_density_at(z + side * step, kernel, at, None) for step in np.eye(len(z))]
+        )
         for side in (1e-6, -1e-6)
     )
-    assert height == pytest.approx(density.log_density(z, kernel, at), rel=1e-12)
-    assert slopes == pytest.approx((above - below) / 2e-6, abs=1e-5)
+    assert log_density == pytest.approx(density.log_density_at(z, kernel, at, None), rel=1e-12)
+    assert found == pytest.approx((above - below) / 2e-6, abs=1e-5)
 
 
 def test_the_seed_alone_decides_the_draws_and_the_trace_has_the_divergences():
@@ -154,7 +156,7 @@ def test_a_model_has_the_same_posterior_without_its_gradient(kind, undated, monk
         first = kind(study, **cases.formulas(6)).sample(1, 5000, 2)
         monkeypatch.setattr(households, "CHEAP", 0)  # so many sweeps are quicker with no sums
         without = kind(study, **cases.formulas(6))
-        without.internal.constrained_likelihood.gradient = None
+        without.internal.constrained_likelihood.gradient_cost = np.inf
         second = without.sample(2, 5000, 2)
     assert "Hamiltonian" in first.methods()
     assert "Metropolis" in second.methods()

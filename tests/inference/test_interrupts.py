@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hhtrans.inference.likelihood import Gradient, Kernel, Likelihood
+from hhtrans.inference.likelihood import Kernel, Likelihood
 from hhtrans.inference.newton import find_mode
 from hhtrans.inference.progress import in_threads
 from hhtrans.inference.records import Ints, Reals, unpack
@@ -26,15 +26,15 @@ class Counter(NamedTuple):
 
 
 @Kernel
-def slow(theta, data: Counter, out):
+def slow(theta, data: Counter, out, gradient):
     """A normal density, which turns slow after `patience` calls."""
     data.calls[0] += 1
     for k in range(3_000_000 if data.calls[0] > data.patience else 0):
         data.waste[0] = np.sin(data.waste[0] + k)
     out[0] -= np.sum(theta**2)
-    if len(out) > len(theta):  # so that it is its own gradient
+    if gradient is not None:
         for i in range(len(theta)):
-            out[1 + i] = -2 * theta[i]
+            gradient[i] = -2 * theta[i]
 
 
 def space_of(size):
@@ -53,7 +53,7 @@ def space_of(size):
     ids=["maximiser", "sampler", "pointwise", "Hamiltonian"],
 )
 def test_ctrl_c_stops_the_work_too(patience, work):
-    likelihood = Likelihood(slow, Counter([0], patience, [0.0]), 3_000_000, Gradient(slow, 1))
+    likelihood = Likelihood(slow, Counter([0], patience, [0.0]), 3_000_000, 1)
     calls, others = unpack(likelihood.packed, Counter).calls, set(threading.enumerate())
 
     def press():

@@ -94,7 +94,9 @@ def test_with_many_weak_parameters_an_interval_still_spans_the_likelihood_region
     with quietly():
         fit, posterior = model.maximize(), model.sample(1).internal
     thetas = posterior.thetas()
-    inside = thetas[model.internal.likelihood.terms(thetas, 1)[:, 0] > fit.internal.height - DROP]
+    inside = thetas[
+        model.internal.likelihood.terms(thetas, 1)[:, 0] > fit.internal.log_density - DROP
+    ]
     assert len(inside) > 100
     # The posterior's draws inside the region show how far, at least, each interval must reach.
     by = ["from_child", "child"]
@@ -117,7 +119,7 @@ def test_many_levels_have_the_same_intervals_with_a_gradient_and_without(kind):
     fixed = {"shape": 2, "scale": 4} if kind is ht.Hazard else {"community": 0.03}
     study = ht.read_study(people.drop(columns=["source", "generation"], errors="ignore"))
     model, without = (kind(study, susceptibility="C(site)", fixed=fixed) for _ in range(2))
-    without.internal.likelihood.gradient = None
+    without.internal.likelihood.gradient_cost = np.inf
     with quietly():
         fits = model.maximize(), without.maximize()
     assert len(model.parameter_names) > 12

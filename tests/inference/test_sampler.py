@@ -72,7 +72,7 @@ def test_the_tabulated_prior_is_accurate(prior):
     for x in prior.ppf(np.linspace(0.001, 0.999, 57)):
         z = space.point(np.array([x]))
         slope = np.diff(space.theta(np.array([z - 1e-5, z + 1e-5]))[:, 0])[0] / 2e-5
-        tabulated = log_prior(z, unpack(space.packed, SpaceData).priors)
+        tabulated = log_prior(z, unpack(space.packed, SpaceData).priors, None)
         gaps.append(tabulated - prior.logpdf(x) - np.log(slope))
     assert np.ptp(gaps) < 1e-5
 

@@ -23,7 +23,7 @@ def fit():
 
 @pytest.fixture
 def time_for(fit, monkeypatch):
-    steps = fit.model.internal.evidence.incomplete.steps.sum()
+    steps = fit.model.internal.partition.incomplete.steps.sum()
     return lambda draws: monkeypatch.setattr(core, "_HALF_A_MINUTE", (draws - 0.5) * steps)
 
 

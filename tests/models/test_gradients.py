@@ -5,7 +5,6 @@ import pytest
 from support import long_gaps, quietly, random_cohort, random_serology, small_gaps
 
 import hhtrans as ht
-from hhtrans.inference.likelihood import Likelihood
 from hhtrans.inference.records import unpack
 from hhtrans.models.hazard.kernel import IntervalRules
 
@@ -32,14 +31,15 @@ def random_theta(core, seed, **given):
     return core.parameters.theta(values | given)
 
 
-def assert_right_slopes(likelihood, theta, places=slice(None)):
-    record = unpack(likelihood.packed, likelihood.kernel.record)
-    height, *slopes = Likelihood(likelihood.gradient.kernel, record).terms(theta, 1 + len(theta))[0]
+def assert_right_gradient(likelihood, theta, places=slice(None)):
+    out = np.zeros(1 + len(theta))
+    likelihood.kernel.gradient(theta, likelihood.packed, out)
+    log_likelihood, *gradient = out
     steps = 1e-6 * np.eye(len(theta))[places]
     above, below = (likelihood.terms(theta + side * steps, 1)[:, 0] for side in (1, -1))
-    assert np.isfinite(height)
-    assert height == pytest.approx(likelihood(theta), rel=1e-12)
-    assert np.array(slopes)[places] == pytest.approx((above - below) / 2e-6, rel=1e-6, abs=1e-6)
+    assert np.isfinite(log_likelihood)
+    assert log_likelihood == pytest.approx(likelihood(theta), rel=1e-12)
+    assert np.array(gradient)[places] == pytest.approx((above - below) / 2e-6, rel=1e-6, abs=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -47,14 +47,14 @@ def test_hazard(seed):
     study = study_with_ages(random_cohort(seed, 12), seed)
     options = MIXINGS[seed % 6] | {"same_day": seed > 5, "window": 14 - seed // 2}
     core = ht.Hazard(study, None, "age + vaccinated", "age + adult", **options).internal
-    assert_right_slopes(core.likelihood, random_theta(core, seed))
+    assert_right_gradient(core.likelihood, random_theta(core, seed))
 
 
 def test_hazard_with_so_many_like_pairs_that_escapes_are_kept_by_lag():
     core = ht.Hazard(ht.read_study(random_cohort(1, 200)), None, "adult").internal
     escapes = unpack(core.likelihood.packed, core.likelihood.kernel.record).household_escapes
     assert (escapes.first == escapes.last).all()
-    assert_right_slopes(core.likelihood, random_theta(core, 1))
+    assert_right_gradient(core.likelihood, random_theta(core, 1))
 
 
 def test_a_pair_of_housemates_has_one_term_for_all_its_escapes():
@@ -65,10 +65,10 @@ def test_a_pair_of_housemates_has_one_term_for_all_its_escapes():
     assert len(record.predictors.infectivity.matrix) <= 50 + 1
 
 
-def test_a_serial_interval_that_is_held_has_no_slope():
+def test_a_serial_interval_that_is_held_has_no_derivative():
     core = ht.Hazard(ht.read_study(random_cohort(1))).internal
-    likelihood = core.evidence.likelihood(IntervalRules(usual_shape=True, usual_scale=True))
-    assert_right_slopes(likelihood, random_theta(core, 1))
+    likelihood = core.partition.likelihood(IntervalRules(usual_shape=True, usual_scale=True))
+    assert_right_gradient(likelihood, random_theta(core, 1))
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -81,7 +81,7 @@ def test_hazard_with_runs_of_days(seed):
     core = ht.Hazard(
         ht.read_study(long_gaps(seed)), None, "adult + vaccinated", "adult", **options
     ).internal
-    assert_right_slopes(core.likelihood, random_theta(core, seed))
+    assert_right_gradient(core.likelihood, random_theta(core, seed))
 
 
 @pytest.mark.parametrize("seed", range(18))
@@ -90,8 +90,8 @@ def test_hazard_with_gaps(seed):
     options = MIXINGS[seed % 6] | {"same_day": seed > 11, "window": 4 + seed}
     core = ht.Hazard(study, None, "age + vaccinated", "adult", sum_out=sum_out, **options).internal
     theta = random_theta(core, seed)
-    assert_right_slopes(core.likelihood, theta)
-    assert_right_slopes(core.evidence.likelihood(held_at=theta), theta)  # as a sampler holds it
+    assert_right_gradient(core.likelihood, theta)
+    assert_right_gradient(core.partition.likelihood(held_at=theta), theta)  # as a sampler holds it
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -103,22 +103,22 @@ def test_digraph(seed):
     formula = "adult + vaccinated" if seed % 6 < 3 else "adult + age"
     options = MIXINGS[seed % 6] | {"sum_out": {"adult": None}}
     core = ht.Digraph(study_with_ages(people, seed), formula, "adult", "size_class", **options)
-    assert_right_slopes(core.internal.likelihood, random_theta(core.internal, seed))
+    assert_right_gradient(core.internal.likelihood, random_theta(core.internal, seed))
 
 
 @pytest.mark.parametrize(
     ("model", "people"), [(ht.Digraph, random_serology(1, 30)), (ht.Hazard, random_cohort(1))]
 )
-def test_a_dilution_of_zero_has_a_slope(model, people):
+def test_a_dilution_of_zero_has_a_derivative(model, people):
     core = model(ht.read_study(people), dilution=True).internal
-    assert_right_slopes(core.likelihood, random_theta(core, 1, dilution=0))
+    assert_right_gradient(core.likelihood, random_theta(core, 1, dilution=0))
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_final_size(seed):
     study = ht.read_study(random_serology(seed, 20, largest=9))
     core = ht.FinalSize(study, "group" if seed % 2 else None).internal
-    assert_right_slopes(core.likelihood, random_theta(core, seed))
+    assert_right_gradient(core.likelihood, random_theta(core, seed))
 
 
 def test_final_size_with_a_probability_fixed_at_an_end():
@@ -126,18 +126,18 @@ def test_final_size_with_a_probability_fixed_at_an_end():
     people.loc[people["group"] == "b", "infected"] = 1
     core = ht.FinalSize(ht.read_study(people), "group").internal
     theta = random_theta(core, 1, **{"sap[a]": 0, "sap[b]": 1})
-    assert_right_slopes(core.likelihood, theta, (theta > 0) & (theta < 1))
+    assert_right_gradient(core.likelihood, theta, (theta > 0) & (theta < 1))
 
 
 @pytest.mark.parametrize("sources", [False, True])
 def test_daily_contact(sources):
     study = ht.datasets.outbreak(people=300, schedule="during", seed=1)
     core = ht.DailyContact(study, known_source=sources).internal
-    assert_right_slopes(core.likelihood, random_theta(core, 1))
+    assert_right_gradient(core.likelihood, random_theta(core, 1))
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_cox(seed):
     with quietly():
         fit = ht.cox(study_with_ages(random_cohort(seed, 20), seed), "age + adult + vaccinated")
-    assert_right_slopes(fit.internal.likelihood, np.random.default_rng(seed).normal(size=3))
+    assert_right_gradient(fit.internal.likelihood, np.random.default_rng(seed).normal(size=3))

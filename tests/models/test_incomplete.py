@@ -10,7 +10,7 @@ from support import HAZARD, REFERENCE, long_gaps, observed_values, quietly, smal
 
 import hhtrans as ht
 from hhtrans.inference.records import unpack
-from hhtrans.models.hazard.incomplete import completion
+from hhtrans.models.hazard.incomplete import completion, kernel
 
 CURVE = pd.Series(np.random.default_rng(0).uniform(1, 9, 12), range(1, 13))
 FORMULAS = {"susceptibility": "adult * vaccinated", "infectivity": "adult + vaccinated"}
@@ -55,9 +55,9 @@ def test_a_run_ends_where_a_housemate_could_tell(day, days):
     study = study_of(household=1, infected=[1, 1, 0], onset=[None, 60, None], start=1, end=99)
     core = ht.Hazard(study).internal
     data = unpack(core.likelihood.packed, core.likelihood.kernel.record)
-    scene = completion.scene_at(core.parameters.theta(HAZARD), data)
+    scene = completion.scene_at(core.parameters.theta(HAZARD), data, data.households.held, 0.0)
     scene.completion.onset[0] = day
-    completion.lengthen(0, 0, scene)
+    kernel.lengthen(0, 0, scene)
     assert scene.completion.days[0] == days
 
 
@@ -202,7 +202,7 @@ def test_a_gap_that_the_likelihood_does_not_use_leaves_a_study_complete():
     columns = {"infected": [1, 1, 0], "index_case": [1, 0, 0], "onset": [0, 3, None], "end": 9}
     study = study_of(household=1, **columns, adult=[None, 0, 1])
     model = ht.Hazard(study, susceptibility="adult", sum_out={"adult": None})
-    assert model.internal.evidence.incomplete is None
+    assert model.internal.partition.incomplete is None
 
 
 @pytest.mark.parametrize(("people", "days"), [(3, 60), (2, 365), (4, 21), (5, 11)])

@@ -39,7 +39,7 @@ def reference_model():
 def lighter_reference_model():
     """Without the few households that have most of the completions, for a chain that sums them."""
     model = reference_model()
-    incomplete, people = model.internal.evidence.incomplete, model.study.people
+    incomplete, people = model.internal.partition.incomplete, model.study.people
     heavy = np.isin(model.internal.study.household, incomplete.homes[incomplete.completions > 150])
     return model.with_study(ht.read_study(people[~heavy]))
 
@@ -225,7 +225,7 @@ def test_a_simulation_fills_in_what_the_study_lacks_or_hides_it_again():
     model = reference_model()
     before, parameters = model.study.people, dict.fromkeys(model.parameter_names, 0.2) | HAZARD
     filled = model.simulate(parameters, 1)
-    assert model.with_study(filled).internal.evidence.incomplete is None
+    assert model.with_study(filled).internal.partition.incomplete is None
     assert not set(BOUNDS) & set(filled.people)
     assert -3 <= filled.people["onset"][0] <= 0
 

@@ -37,7 +37,7 @@ class PriorTables(NamedTuple):
     log_density: RealTable
 
 
-class Mixing(NamedTuple):
+class SparseMix(NamedTuple):
     """The entries of `Space.mix` that are not zero."""
 
     row: Ints
@@ -50,14 +50,14 @@ class SpaceData(NamedTuple):
 
     free: Coordinates
     priors: PriorTables
-    mixing: Mixing
+    mix: SparseMix
     base: Reals
 
 
 class Point(NamedTuple):
     """Where `move_to` writes: every coordinate, and the theta that they give.
 
-    `stretch` is each free coordinate's slope in its own z.
+    `stretch` is each free coordinate's derivative in its own z.
     """
 
     coordinates: Reals
@@ -66,7 +66,7 @@ class Point(NamedTuple):
 
 
 class Target(NamedTuple):
-    """All that `log_density` needs beside the kernel. Each chain has its own."""
+    """All that `log_density_at` needs beside the kernel. Each chain has its own."""
 
     data: Packed
     space: SpaceData
@@ -93,27 +93,27 @@ def new_target(data: Packed, packed_space: Packed, stop: Stop) -> Target:
 @step
 def move_to(z: Reals, space: SpaceData, point: Point) -> None:
     """Set `point` from z. `space.Range.constrain` is the twin of the first loop."""
-    free, mixing = space.free, space.mixing
+    free, mix = space.free, space.mix
     for j in range(len(z)):
         lower, upper = free.lower[j], free.upper[j]
         if lower > -np.inf and upper < np.inf:
             odds_against = math.exp(-z[j])
             rise = (upper - lower) / (1 + odds_against)
-            x, slope = lower + rise, rise / (1 + 1 / odds_against)
+            x, derivative = lower + rise, rise / (1 + 1 / odds_against)
         elif lower > -np.inf:
-            slope = math.exp(z[j])
-            x = lower + slope
+            derivative = math.exp(z[j])
+            x = lower + derivative
         elif upper < np.inf:
-            slope = math.exp(-z[j])
-            x = upper - slope
+            derivative = math.exp(-z[j])
+            x = upper - derivative
         else:
-            x, slope = z[j] * free.unit[j], free.unit[j]
+            x, derivative = z[j] * free.unit[j], free.unit[j]
         point.coordinates[free.place[j]] = np.log(x) if free.logged[j] else x
-        point.stretch[j] = slope / x if free.logged[j] else slope
+        point.stretch[j] = derivative / x if free.logged[j] else derivative
     for i in range(len(point.theta)):
         point.theta[i] = 0.0
-    for k in range(len(mixing.row)):
-        point.theta[mixing.row[k]] += mixing.weight[k] * point.coordinates[mixing.column[k]]
+    for k in range(len(mix.row)):
+        point.theta[mix.row[k]] += mix.weight[k] * point.coordinates[mix.column[k]]
 
 
 @Compiled
@@ -130,7 +130,7 @@ def thetas_at(z: RealTable, packed_space: Packed) -> RealTable:
 
 @step
 def _one_prior(j: int, z: float, priors: PriorTables) -> tuple[float, float]:
-    """One coordinate's log prior density and its slope, from a cubic through the nearest knots."""
+    """One coordinate's log prior density and its derivative, from a cubic through the nearest knots."""
     table, knots = priors.log_density, priors.log_density.shape[1]
     centre, spread, first, gap = priors.centre[j], priors.spread[j], priors.first[j], priors.gap[j]
     standard = (z - centre) / spread
@@ -139,57 +139,52 @@ def _one_prior(j: int, z: float, priors: PriorTables) -> tuple[float, float]:
         k, inner = (0, 1) if position < 0 else (knots - 1, knots - 2)
         edge = centre + spread * math.sinh(first + gap * k)
         run = edge - centre - spread * math.sinh(first + gap * inner)
-        slope = -abs(table[j, k] - table[j, inner]) / run
-        return table[j, k] + slope * (z - edge), slope
+        derivative = -abs(table[j, k] - table[j, inner]) / run
+        return table[j, k] + derivative * (z - edge), derivative
     k = min(max(int(position), 1), knots - 3)
     t, before, here, after = position - k, table[j, k - 1], table[j, k], table[j, k + 1]
     square = (before + after) / 2 - here
     cube = (table[j, k + 2] - before) / 6 - (after - here) / 2
     linear = after - here - square - cube
-    slope = (linear + t * (2 * square + 3 * t * cube)) / (gap * spread * math.sqrt(1 + standard**2))
-    return here + t * (linear + t * (square + t * cube)), slope
+    derivative = (linear + t * (2 * square + 3 * t * cube)) / (
+        gap * spread * math.sqrt(1 + standard**2)
+    )
+    return here + t * (linear + t * (square + t * cube)), derivative
 
 
 @step
-def log_prior(z: Reals, priors: PriorTables) -> float:
-    """The log prior density of z."""
+def log_prior(z: Reals, priors: PriorTables, gradient: Reals | None) -> float:
+    """The log prior density of z, whose derivatives it adds to any `gradient`."""
     total = 0.0
     for j in range(len(priors.centre)):
-        total += _one_prior(j, z[j], priors)[0]
+        log_density, derivative = _one_prior(j, z[j], priors)
+        total += log_density
+        if gradient is not None:
+            gradient[j] += derivative
     return total
 
 
 @step
-def log_density(z: Reals, kernel: KernelCall, target: Target) -> float:
-    """The log prior plus the log-likelihood. After Ctrl-C it is −∞, so every loop soon ends."""
+def log_density_at(z: Reals, kernel: KernelCall, target: Target, gradient: Reals | None) -> float:
+    """The log prior plus the log-likelihood. After Ctrl-C it is −∞, so every loop soon ends.
+
+    Given room for the `gradient` in z, the kernel must be one that has a gradient. That means
+    nothing if the density is zero.
+    """
     if target.stop[0]:
         return -np.inf
     target.stop[1] += 1
     move_to(z, target.space, target.point)
-    out = target.out
-    out[0] = log_prior(z, target.space.priors)
-    kernel(target.point.theta, target.data, out)
-    return out[0] if out[0] < np.inf else -np.inf
-
-
-@step
-def log_density_and_slopes(z: Reals, gradient: KernelCall, target: Target, slopes: Reals) -> float:
-    """The same, from a gradient kernel. The `slopes` in z mean nothing if the density is zero."""
-    if target.stop[0]:
-        return -np.inf
-    target.stop[1] += 1
-    move_to(z, target.space, target.point)
-    out, by_coordinate, (free, priors, mixing, _) = target.out, target.by_coordinate, target.space
+    out, by_coordinate, (free, priors, mix, _) = target.out, target.by_coordinate, target.space
     out[0] = 0.0
-    for i in range(len(by_coordinate)):
-        out[1 + i] = by_coordinate[i] = 0.0
-    gradient(target.point.theta, target.data, out)
-    for k in range(len(mixing.row)):
-        by_coordinate[mixing.column[k]] += mixing.weight[k] * out[1 + mixing.row[k]]
-    for j in range(len(z)):
-        slopes[j] = by_coordinate[free.place[j]] * target.point.stretch[j]
-    for j in range(len(priors.centre)):
-        height, slope = _one_prior(j, z[j], priors)
-        out[0] += height
-        slopes[j] += slope
-    return out[0] if out[0] < np.inf else -np.inf
+    if gradient is not None:
+        for i in range(len(by_coordinate)):
+            out[1 + i] = by_coordinate[i] = 0.0
+    kernel(target.point.theta, target.data, out)
+    if gradient is not None:
+        for k in range(len(mix.row)):
+            by_coordinate[mix.column[k]] += mix.weight[k] * out[1 + mix.row[k]]
+        for j in range(len(z)):
+            gradient[j] = by_coordinate[free.place[j]] * target.point.stretch[j]
+    total = out[0] + log_prior(z, priors, gradient)
+    return total if total < np.inf else -np.inf

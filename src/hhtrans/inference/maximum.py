@@ -77,17 +77,17 @@ class Maximum(Result):
     def __init__(self, likelihood: Likelihood, space: Space) -> None:
         self.likelihood, self.space = likelihood, space
         with working("Maximising"):
-            peak = find_mode(likelihood, space)
-        self.z, self.height, self.settled = peak.z, peak.height, peak.settled
+            mode = find_mode(likelihood, space)
+        self.z, self.log_density, self.converged = mode.z, mode.log_density, mode.converged
         self.theta = space.theta(self.z)
-        information = peak.information
+        information = mode.information
         if not np.isfinite(information).all():
             information = np.zeros_like(information)
         curvatures, axes = np.linalg.eigh(information)
         self.covariance = axes / np.maximum(curvatures, 1e-6) @ axes.T
         self._sd = np.sqrt(np.diag(self.covariance))
         self._sandwich: Sandwich | None = None
-        self._profiles = Profiles(likelihood, space, peak, self.covariance)
+        self._profiles = Profiles(likelihood, space, mode, self.covariance)
 
     @cached_property
     @working("Profiling")
@@ -101,7 +101,10 @@ class Maximum(Result):
             return False
         ends = self.z + np.outer([_DOWN, _UP], Z95 * self.covariance[j] / self._sd[j])
         flatter = ends[np.argmax(self.likelihood.terms(self.space.theta(ends), 1))]
-        return self._profiles.at(j, 2 * flatter[j] - self.z[j], self.z).height > self.height - _DROP
+        return (
+            self._profiles.at(j, 2 * flatter[j] - self.z[j], self.z).log_density
+            > self.log_density - _DROP
+        )
 
     @cached_property
     @working("Profiling")
@@ -111,7 +114,9 @@ class Maximum(Result):
         for j in np.flatnonzero(self.weak).tolist():
             for column, side in enumerate((_DOWN, _UP)):
                 far = self.z[j] + 3 * side if side * self.z[j] > -3 else 0.0
-                flat[j, column] = self._profiles.at(j, far, self.z).height > self.height - 1e-4
+                flat[j, column] = (
+                    self._profiles.at(j, far, self.z).log_density > self.log_density - 1e-4
+                )
         return flat
 
     def open_ends(self, name: str) -> tuple[bool, bool]:
@@ -127,12 +132,12 @@ class Maximum(Result):
         self.weak = np.array([flat[j] or (x and self._levels_off(j)) for j, x in enumerate(weak)])
         self._sandwich = sandwich
 
-    def _errors(self, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The standard error, and half of Wald's interval, for each column of slopes in z."""
+    def _errors(self, gradients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The standard error, and half of Wald's interval, for each gradient in z (columns)."""
         if self._sandwich:
-            se, half_width, _ = np.array(list(map(self._sandwich.errors, slopes.T))).T
+            se, half_width, _ = np.array(list(map(self._sandwich.errors, gradients.T))).T
             return se, half_width
-        se = np.sqrt(np.maximum(np.einsum("ik,ij,jk->k", slopes, self.covariance, slopes), 0))
+        se = np.sqrt(np.maximum(np.einsum("ik,ij,jk->k", gradients, self.covariance, gradients), 0))
         return se, Z95 * se
 
     def thetas(self, count: int | None = None) -> np.ndarray:
@@ -151,28 +156,28 @@ class Maximum(Result):
         d = len(self.z)
         steps = 1e-4 * np.vstack([np.zeros(d), np.eye(d), -np.eye(d)])
         values = function(self.space.theta(self.z + steps))
-        slopes = (values[1 : d + 1] - values[d + 1 :]) / 2e-4
-        se, half = self._errors(slopes)
+        gradients = (values[1 : d + 1] - values[d + 1 :]) / 2e-4
+        se, half = self._errors(gradients)
         found = Estimates(values[0].astype(float), values[0] - half, values[0] + half, se)
         if not self.weak.any():
             return found
         weak = np.flatnonzero(self.weak).tolist()
         ends = np.array([self._profiles.end(j, side).z for j in weak for side in (_DOWN, _UP)])
         reached = function(self.space.theta(ends))
-        leaning = np.abs(slopes[self.weak]).T @ self._sd[self.weak]
-        # On a bound the slope is zero, so only the ends can show what leans on that parameter.
+        leaning = np.abs(gradients[self.weak]).T @ self._sd[self.weak]
+        # On a bound the gradient is zero, so only the ends can show what leans on that parameter.
         surprising = np.abs(reached - found.estimate).max(axis=0) > 1.1 * Z95 * se + 1e-12
         leans = (leaning > 0.1 * se) | surprising
         if leans.any():
-            region = Region(self.likelihood, self.space, self.height - _DROP)
+            region = Region(self.likelihood, self.space, self.log_density - _DROP)
             found.lower[leans], found.upper[leans] = region.range_of(
                 lambda thetas: function(thetas)[:, leans], ends, explore=len(weak) > 1
             )
         return found
 
-    def cautions(self) -> list[str]:
+    def warnings(self) -> list[str]:
         messages = []
-        if not self.settled:
+        if not self.converged:
             messages.append(
                 "The search for the maximum did not settle, so do not rely on this fit. "
                 "Simplify the model or use sample()."
@@ -195,9 +200,9 @@ class Maximum(Result):
                     f"The estimate of {name} is on the boundary, {self._bound(j):g}. It has no "
                     "standard error; its interval is from the profile likelihood."
                 )
-        return messages + (self._cluster_cautions(self._sandwich) if self._sandwich else [])
+        return messages + (self._cluster_warnings(self._sandwich) if self._sandwich else [])
 
-    def _cluster_cautions(self, sandwich: Sandwich) -> list[str]:
+    def _cluster_warnings(self, sandwich: Sandwich) -> list[str]:
         names, messages = np.array(self.space.names), []
         clusters = np.array([sandwich.errors(each).clusters for each in np.eye(len(names))])
         if (few := (clusters < FEW_CLUSTERS) & ~self.weak).any():

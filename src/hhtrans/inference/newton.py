@@ -1,4 +1,8 @@
-"""Newton's method, which finds a maximum of the likelihood or the mode of a posterior."""
+"""Newton's method, which finds a maximum of the likelihood or the mode of a posterior.
+
+The *information* is minus the Hessian of the log density. It comes from differences of the gradient
+or, with few parameters, of the log density itself.
+"""
 
 import math
 from functools import partial
@@ -8,203 +12,131 @@ import numpy as np
 
 from ..errors import StudyError
 from .compiling import Compiled, jit, routine, step
-from .density import Target, log_density, log_density_and_slopes, new_target
-from .likelihood import Kernel, KernelCall, Likelihood
+from .density import Target, log_density_at, new_target
+from .likelihood import KernelCall, Likelihood
 from .progress import Stop, interruptible
 from .records import Packed, Reals, RealTable
 from .space import Space
 
 NONE_HELD = -1
-_NO_GAIN = 1e-10
+# Of the central differences, with errors near 1e-7 from rounding and from truncation.
+_STEP_OF_VALUES, _STEP_OF_GRADIENTS = 5e-4, 1e-4
+_NO_GAIN, _SETTLED = 1e-10, 1e-9  # the gains that end a search by Newton's method, and by BFGS
+_LONGEST_MOVE = 2.0  # in any one direction
 _HALVINGS = 20
-_MOST_ITERATIONS = 200
+_MOST_ITERATIONS, _MOST_BFGS_ITERATIONS = 200, 300
 _USUAL_ITERATIONS = 50  # more than a search usually takes
 
 
-class Peak(NamedTuple):
-    """Where a search ended, with the log density there and its curvature."""
+class Mode(NamedTuple):
+    """Where a search ended, with the log density there and the information."""
 
     z: np.ndarray
-    height: float
+    log_density: float
     information: np.ndarray
-    promise: float  # the gain that one more step was expected to give
+    expected_gain: float  # from one more step
 
     @property
-    def settled(self) -> bool:
-        """Whether the search converged."""
-        return self.promise < 1e-4
+    def converged(self) -> bool:
+        return self.expected_gain < 1e-4
 
 
-class Surface(NamedTuple):
-    """A log density, and room for a point."""
-
-    target: Target
-    held: int
-    nearby: Reals
-
-
-def climb(likelihood: Likelihood, space: Space, start: np.ndarray, held: int = NONE_HELD) -> Peak:
-    """The peak that lies uphill from `start`, with any `held` coordinate left as it is."""
+def newton(likelihood: Likelihood, space: Space, start: np.ndarray, held: int = NONE_HELD) -> Mode:
+    """The mode that lies uphill from `start`, with any `held` coordinate left as it is."""
     z, information = start.copy(), np.zeros((len(start), len(start)))
     gradient = likelihood.gradient_for(len(z))
-    kernel, room = (gradient.kernel, np.zeros(len(z))) if gradient else (likelihood.kernel, None)
+    kernel, room = (gradient, np.zeros(len(z))) if gradient else (likelihood.kernel.call, None)
     evaluations = _USUAL_ITERATIONS * (len(z) + 1) * (4 if gradient else len(z) + 1)
-    model = kernel.call.address, room, likelihood.packed, space.packed
-    height, promise = interruptible(
-        partial(_climb, *model, held, z, information), evaluations * (likelihood.cost + len(z))
+    model = kernel.address, room, likelihood.packed, space.packed
+    log_density, gain = interruptible(
+        partial(_newton, *model, held, z, information), evaluations * (likelihood.cost + len(z))
     )
-    return Peak(z, height, information, promise)
+    return Mode(z, log_density, information, gain)
 
 
-def find_mode(likelihood: Likelihood, space: Space, start: np.ndarray | None = None) -> Peak:
-    """As `climb`, but refusing data that are impossible."""
-    peak = climb(likelihood, space, space.start if start is None else start)
-    if not np.isfinite(peak.height):
+def find_mode(likelihood: Likelihood, space: Space, start: np.ndarray | None = None) -> Mode:
+    """As `newton`, but refusing data that are impossible."""
+    mode = newton(likelihood, space, space.start if start is None else start)
+    if not np.isfinite(mode.log_density):
         raise StudyError(
             "These data are impossible under the model. Look for a fixed value or a prior that "
             "rules out an infection, or an escape, that was observed."
         )
-    return peak
+    return mode
 
 
-@step
-def _choose_move(
-    gradient: Reals, held: int, curvatures: Reals, axes: RealTable, move: Reals
-) -> float:
-    """Fill in Newton's move, and return the gain that it promises.
+def bfgs(likelihood: Likelihood, space: Space, z: np.ndarray, covariance: np.ndarray) -> float:
+    """Move z to the mode and return its log density, or NaN if the search stalls on the way.
 
-    Curvatures count by their size, so the move is uphill from anywhere.
+    A profile or a bootstrap needs hundreds of searches near one maximum. So this starts from that
+    maximum's `covariance`, which it overwrites, and needs no Hessian. A coordinate with no variance
+    stays as it is. SciPy's BFGS makes SCIPY_BFGS.
     """
-    promise = 0.0
-    for i in range(len(move)):
-        move[i] = 0.0
-    for k in range(len(move)):
-        slope = 0.0
-        for i in range(len(move)):
-            slope += gradient[i] * axes[i, k]
-        distance = min(max(slope / max(abs(curvatures[k]), 1e-6), -2.0), 2.0)
-        promise += slope * distance / 2
-        for i in range(len(move)):
-            move[i] += 0.0 if i == held else distance * axes[i, k]
-    return promise
+    task = partial(
+        _bfgs, likelihood.kernel.gradient, likelihood.packed, space.packed, z, covariance
+    )
+    return interruptible(task, 30 * (likelihood.cost + covariance.size))
 
 
-@step
-def _take_move(
-    z: Reals,
-    height: float,
-    move: Reals,
-    tries: int,
-    kernel: KernelCall,
-    surface: Surface,
-    gradient: Reals | None,
-) -> float:
-    """Halve the move until it gains, and take it if it does. Returns the height at z."""
-    for halving in range(tries):
-        for i in range(len(z)):
-            surface.nearby[i] = z[i] + move[i] / 2**halving
-        trial = height_at(surface.nearby, kernel, surface, gradient)
-        if trial > height:
-            for i in range(len(z)):
-                z[i] = surface.nearby[i]
-            return trial
-    return height
+class _Search(NamedTuple):
+    """A log density, and room for a point and for the gradient and the information at z.
 
+    A `held` coordinate gets no gradient, and a curvature of 1 of its own, so that it stays put.
+    """
 
-@jit
-def _climb(
-    kernel: KernelCall,
-    gradient: Reals | None,
-    data: Packed,
-    space: Packed,
-    held: int,
-    z: Reals,
-    information: RealTable,
-    stop: Stop,
-) -> tuple[float, float]:
-    """Move z to the peak, and fill in `information`. Returns the height and the promise."""
-    surface = Surface(new_target(data, space, stop), held, z.copy())
-    slopes, move = np.zeros(len(z)), np.zeros(len(z))
-    height, promise = height_at(z, kernel, surface, gradient), 0.0
-    for _ in range(_MOST_ITERATIONS):
-        if not differentiate(z, kernel, surface, gradient, slopes, information):
-            information[0, 0] = np.nan
-            return height, np.inf
-        curvatures, axes = np.linalg.eigh(information)
-        promise = _choose_move(slopes, held, curvatures, axes, move)
-        before, last = height, promise < _NO_GAIN
-        height = _take_move(z, height, move, 1 if last else _HALVINGS, kernel, surface, gradient)
-        if last or height - before < _NO_GAIN:
-            break
-    return height, promise
-
-
-# The information is minus the Hessian. Both ways of finding it say whether it is finite. A held
-# coordinate gets no gradient, and a curvature of 1 of its own, so a search leaves it alone.
-
-# Of the central differences, with errors near 1e-7 from rounding and from truncation.
-_STEP_OF_HEIGHTS, _STEP_OF_SLOPES = 5e-4, 1e-4
+    target: Target
+    held: int
+    nearby: Reals
+    gradient: Reals
+    information: RealTable
 
 
 @routine
-def height_at(z: Reals, kernel: KernelCall, surface: Surface, gradient: Reals | None) -> float:
-    """The log density. Given room for the `gradient`, the kernel must be one that fills it in.
-
-    numba compiles only the branch that a search takes, since `None` has a type of its own.
-    """
-    if gradient is None:
-        return log_density(z, kernel, surface.target)
-    return log_density_and_slopes(z, kernel, surface.target, gradient)
+def _at(z: Reals, kernel: KernelCall, target: Target, room: Reals | None) -> float:
+    """One copy of `log_density_at` for all of a search's calls, which is quicker to compile."""
+    return log_density_at(z, kernel, target, room)
 
 
 @step
-def _from_heights(
-    z: Reals, kernel: KernelCall, surface: Surface, slopes: Reals, information: RealTable
-) -> bool:
+def _from_values(z: Reals, kernel: KernelCall, search: _Search) -> bool:
     """This takes about as many evaluations as the square of the number of coordinates."""
-    nearby, size = surface.nearby, _STEP_OF_HEIGHTS
-    total = height = height_at(z, kernel, surface, None)
+    (target, held, nearby, gradient, information), size = search, _STEP_OF_VALUES
+    total = here = _at(z, kernel, target, None)
     for i in range(len(z)):
         for j in range(i, -1, -1):
-            if i == surface.held or j == surface.held:
+            if i == held or j == held:
                 continue
             nearby[i], nearby[j] = z[i] + size, z[j] + size
-            up = height_at(nearby, kernel, surface, None)
+            up = _at(nearby, kernel, target, None)
             nearby[i], nearby[j] = z[i] - size, z[j] - size
-            down = height_at(nearby, kernel, surface, None)
+            down = _at(nearby, kernel, target, None)
             nearby[i], nearby[j] = z[i], z[j]
-            bend = (2 * height - up - down) / size**2
-            total += bend
+            curvature = (2 * here - up - down) / size**2
+            total += curvature
             if i == j:
-                slopes[i], information[i, i] = (up - down) / (2 * size), bend
+                gradient[i], information[i, i] = (up - down) / (2 * size), curvature
             else:
-                information[i, j] = (bend - information[i, i] - information[j, j]) / 2
+                information[i, j] = (curvature - information[i, i] - information[j, j]) / 2
                 information[j, i] = information[i, j]
     return math.isfinite(total)
 
 
 @step
-def _from_slopes(
-    z: Reals,
-    kernel: KernelCall,
-    surface: Surface,
-    gradient: Reals,
-    slopes: Reals,
-    information: RealTable,
-) -> bool:
+def _from_gradients(z: Reals, kernel: KernelCall, search: _Search, room: Reals) -> bool:
     """This takes two gradients for each coordinate."""
-    nearby, size, total = surface.nearby, _STEP_OF_SLOPES, height_at(z, kernel, surface, gradient)
+    (target, held, nearby, gradient, information), size = search, _STEP_OF_GRADIENTS
+    total = _at(z, kernel, target, room)
     for i in range(len(z)):
-        slopes[i] = 0.0 if i == surface.held else gradient[i]
+        gradient[i] = 0.0 if i == held else room[i]
     for i in range(len(z)):
-        if i == surface.held:
+        if i == held:
             continue
         for side in (-1, 1):
             nearby[i] = z[i] + side * size
-            total += height_at(nearby, kernel, surface, gradient)
+            total += _at(nearby, kernel, target, room)
             for j in range(len(z)):
-                if j != surface.held:
-                    half = side * gradient[j] / (4 * size)
+                if j != held:
+                    half = side * room[j] / (4 * size)
                     information[i, j] -= half
                     information[j, i] -= half
                     total += half
@@ -213,40 +145,89 @@ def _from_slopes(
 
 
 @routine
-def differentiate(
-    z: Reals,
-    kernel: KernelCall,
-    surface: Surface,
-    gradient: Reals | None,
-    slopes: Reals,
-    information: RealTable,
-) -> bool:
-    """Fill in `slopes` and `information`."""
+def _differentiate(z: Reals, kernel: KernelCall, search: _Search, room: Reals | None) -> bool:
+    """Fill in the search's gradient and information, and say whether they are finite."""
     for i in range(len(z)):
-        surface.nearby[i], slopes[i] = z[i], 0.0
+        search.nearby[i], search.gradient[i] = z[i], 0.0
         for j in range(len(z)):
-            information[i, j] = i == j == surface.held
-    if gradient is None:
-        return _from_heights(z, kernel, surface, slopes, information)
-    return _from_slopes(z, kernel, surface, gradient, slopes, information)
+            search.information[i, j] = i == j == search.held
+    if room is None:
+        return _from_values(z, kernel, search)
+    return _from_gradients(z, kernel, search, room)
 
 
-# A search that starts from a known covariance, and corrects it as it goes by the BFGS rule.
+@step
+def _choose_move(search: _Search, curvatures: Reals, axes: RealTable, move: Reals) -> float:
+    """Fill in Newton's move, and return the gain that it should give.
 
-_MOST_BFGS_STEPS = 300
-_SETTLED = 1e-9  # the gain that one more step promises
-_LONGEST_MOVE = 2.0  # in any one coordinate
-
-
-def approach(
-    likelihood: Likelihood, gradient: Kernel, space: Space, z: np.ndarray, covariance: np.ndarray
-) -> float:
-    """Move z to the peak and return its height, or NaN if the search stalls on the way.
-
-    This overwrites `covariance`. A coordinate with no variance in it stays as it is.
+    Curvatures count by their size, so the move is uphill from anywhere.
     """
-    task = partial(_approach, gradient.call, likelihood.packed, space.packed, z, covariance)
-    return interruptible(task, 30 * (likelihood.cost + covariance.size))
+    gain = 0.0
+    for i in range(len(move)):
+        move[i] = 0.0
+    for k in range(len(move)):
+        derivative = 0.0
+        for i in range(len(move)):
+            derivative += search.gradient[i] * axes[i, k]
+        distance = derivative / max(abs(curvatures[k]), 1e-6)
+        distance = min(max(distance, -_LONGEST_MOVE), _LONGEST_MOVE)
+        gain += derivative * distance / 2
+        for i in range(len(move)):
+            move[i] += 0.0 if i == search.held else distance * axes[i, k]
+    return gain
+
+
+@step
+def _line_search(
+    z: Reals,
+    log_density: float,
+    move: Reals,
+    tries: int,
+    kernel: KernelCall,
+    target: Target,
+    nearby: Reals,
+    room: Reals | None,
+) -> float:
+    """Halve the move until it gains, and take it if it does. Returns the log density at z."""
+    for _ in range(tries):
+        for i in range(len(z)):
+            nearby[i] = z[i] + move[i]
+        trial = _at(nearby, kernel, target, room)
+        if trial > log_density:
+            for i in range(len(z)):
+                z[i] = nearby[i]
+            return trial
+        for i in range(len(z)):
+            move[i] /= 2
+    return log_density
+
+
+@jit
+def _newton(
+    kernel: KernelCall,
+    room: Reals | None,
+    data: Packed,
+    space: Packed,
+    held: int,
+    z: Reals,
+    information: RealTable,
+    stop: Stop,
+) -> tuple[float, float]:
+    """Move z to the mode and fill in `information`. Given `room`, the kernel has a gradient."""
+    target, nearby, move = new_target(data, space, stop), z.copy(), np.zeros(len(z))
+    search = _Search(target, held, nearby, np.zeros(len(z)), information)
+    log_density, gain = _at(z, kernel, target, room), 0.0
+    for _ in range(_MOST_ITERATIONS):
+        if not _differentiate(z, kernel, search, room):
+            information[0, 0] = np.nan
+            return log_density, np.inf
+        curvatures, axes = np.linalg.eigh(information)
+        gain = _choose_move(search, curvatures, axes, move)
+        before, tries = log_density, 1 if gain < _NO_GAIN else _HALVINGS
+        log_density = _line_search(z, before, move, tries, kernel, target, nearby, room)
+        if gain < _NO_GAIN or log_density - before < _NO_GAIN:
+            break
+    return log_density, gain
 
 
 @partial(step, any_order=True)
@@ -263,47 +244,40 @@ def _multiply(matrix: RealTable, vector: Reals, out: Reals) -> float:
 
 
 @step
-def _correct(covariance: RealTable, move: Reals, fall: Reals, expected: Reals) -> None:
-    """Make the covariance agree with the `fall` in the slopes over a move, if that curved down."""
-    bend = 0.0
+def _update(covariance: RealTable, move: Reals, fall: Reals, expected: Reals) -> None:
+    """Make the covariance agree with the `fall` in the gradient over a move, if it curved down."""
+    curvature = 0.0
     for i in range(len(move)):
-        bend += move[i] * fall[i]
-    if not bend > 0:
+        curvature += move[i] * fall[i]
+    if not curvature > 0:
         return
-    weight = 1 + _multiply(covariance, fall, expected) / bend
+    weight = 1 + _multiply(covariance, fall, expected) / curvature
     for i in range(len(move)):
-        first, second = (weight * move[i] - expected[i]) / bend, move[i] / bend
+        first, second = (weight * move[i] - expected[i]) / curvature, move[i] / curvature
         for j in range(len(move)):
             covariance[i, j] += first * move[j] - second * expected[j]
 
 
 @Compiled
-def _approach(
-    gradient: KernelCall, data: Packed, space: Packed, z: Reals, covariance: RealTable, stop: Stop
+def _bfgs(
+    kernel: KernelCall, data: Packed, space: Packed, z: Reals, covariance: RealTable, stop: Stop
 ) -> float:
     target, size = new_target(data, space, stop), len(z)
-    slopes, move, nearby = np.zeros(size), np.zeros(size), np.zeros(size)
-    new_slopes, fall = np.zeros(size), np.zeros(size)
-    height = log_density_and_slopes(z, gradient, target, slopes)
-    for _ in range(_MOST_BFGS_STEPS):
-        promise = _multiply(covariance, slopes, move) / 2
-        if not (math.isfinite(height) and _SETTLED <= promise < np.inf):
-            return height if math.isfinite(height) and abs(promise) < _SETTLED else np.nan
-        shrink = 1.0
+    gradient, move, nearby, fall = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)
+    log_density = _at(z, kernel, target, gradient)
+    for _ in range(_MOST_BFGS_ITERATIONS):
+        gain = _multiply(covariance, gradient, move) / 2
+        if not (math.isfinite(log_density) and _SETTLED <= gain < np.inf):
+            return log_density if math.isfinite(log_density) and abs(gain) < _SETTLED else np.nan
+        shrink, before = 1.0, log_density
         for i in range(size):
             shrink = min(shrink, _LONGEST_MOVE / abs(move[i]))
-        trial = -np.inf
-        for _ in range(20):
-            for i in range(size):
-                move[i] *= shrink
-                nearby[i] = z[i] + move[i]
-            trial, shrink = log_density_and_slopes(nearby, gradient, target, new_slopes), 0.5
-            if trial > height:
-                break
-        if not trial > height:
+        for i in range(size):
+            move[i], fall[i] = move[i] * shrink, gradient[i]
+        log_density = _line_search(z, before, move, _HALVINGS, kernel, target, nearby, gradient)
+        if not log_density > before:
             break
         for i in range(size):
-            z[i], fall[i], slopes[i] = nearby[i], slopes[i] - new_slopes[i], new_slopes[i]
-        height = trial
-        _correct(covariance, move, fall, nearby)
+            fall[i] -= gradient[i]
+        _update(covariance, move, fall, nearby)
     return np.nan

@@ -12,14 +12,14 @@ from scipy import optimize
 from scipy.special import ndtri
 
 from .likelihood import Likelihood
-from .newton import Peak, approach, climb
+from .newton import Mode, bfgs, newton
 from .result import Derived
 from .space import Space
 
 Z95 = float(ndtri(0.975))
-_ON_BOUND = 9.0  # past this on the unconstrained scale, a parameter has no slope to follow
+_ON_BOUND = 9.0  # past this on the unconstrained scale, a parameter has no gradient to follow
 _FLAT = 1e-3  # a curvature so slight that a coordinate is on a bound, and not just large
-_AS_HIGH = 1e-6  # a fall in log-likelihood too small for any search to improve on
+_NEGLIGIBLE = 1e-6  # a fall in log-likelihood too small for any search to improve on
 _MANY = 12  # parameters, past which Hessians are worth avoiding
 FAR = 25.0  # on the unconstrained scale, as good as the bound
 _WALKERS = 12  # for each end of each output
@@ -29,10 +29,10 @@ _SLACK = 1e-3  # in log-likelihood, by which a point may lie outside
 _LOWEST = np.finfo(float).min
 
 
-class Summit(NamedTuple):
+class ProfilePoint(NamedTuple):
     """The highest log-likelihood with one coordinate held, and the point that gives it."""
 
-    height: float
+    log_density: float
     z: np.ndarray
 
 
@@ -44,16 +44,16 @@ class End(NamedTuple):
 
 
 class Profiles:
-    """Those about a `peak`, whose Hessian gave the `covariance`."""
+    """Those about a `mode`, whose Hessian gave the `covariance`."""
 
     def __init__(
-        self, likelihood: Likelihood, space: Space, peak: Peak, covariance: np.ndarray
+        self, likelihood: Likelihood, space: Space, mode: Mode, covariance: np.ndarray
     ) -> None:
-        self._likelihood, self._space, self._peak = likelihood, space, peak
+        self._likelihood, self._space, self._mode = likelihood, space, mode
         self._covariance = covariance.copy()
         self._ends: dict[tuple[int, int], End] = {}
 
-    def at(self, j: int, value: float, near: np.ndarray) -> Summit:
+    def at(self, j: int, value: float, near: np.ndarray) -> ProfilePoint:
         """Search from a point `near`, and afresh too if a coordinate is on its bound there.
 
         With many parameters, only those that are on a bound start afresh.
@@ -63,12 +63,12 @@ class Profiles:
         found = self._search(j, start, moved=np.zeros_like(others))
         stuck = others & (np.abs(start) > _ON_BOUND)
         if len(start) > _MANY:
-            stuck &= np.diag(self._peak.information) < _FLAT
-        if not stuck.any() or found.height > self._peak.height - _AS_HIGH:
+            stuck &= np.diag(self._mode.information) < _FLAT
+        if not stuck.any() or found.log_density > self._mode.log_density - _NEGLIGIBLE:
             return found
         moved = stuck if len(start) > _MANY else others
         again = self._search(j, np.where(moved, self._space.start, start), moved)
-        return max(found, again, key=lambda summit: summit.height)
+        return max(found, again, key=lambda point: point.log_density)
 
     def end(self, j: int, side: int) -> End:
         """The lower one if `side` is −1, and the upper if it is 1."""
@@ -76,24 +76,24 @@ class Profiles:
             self._ends[j, side] = self._find_end(j, side)
         return self._ends[j, side]
 
-    def _search(self, j: int, start: np.ndarray, moved: np.ndarray) -> Summit:
-        """The peak's covariance says nothing of coordinates that have `moved` off their bounds."""
-        gradient, z = self._likelihood.gradient_for(len(start)), start.copy()
-        if gradient and len(z) > _MANY:
+    def _search(self, j: int, start: np.ndarray, moved: np.ndarray) -> ProfilePoint:
+        """The mode's covariance says nothing of coordinates that have `moved` off their bounds."""
+        z = start.copy()
+        if len(z) > _MANY and self._likelihood.gradient_for(len(z)):
             covariance = self._covariance.copy()
             covariance[moved], covariance[:, moved] = 0, 0
             covariance[moved, moved] = 1
             covariance -= np.outer(covariance[j], covariance[j] / covariance[j, j])
             covariance[j], covariance[:, j] = 0, 0
-            height = approach(self._likelihood, gradient.kernel, self._space, z, covariance)
-            if not math.isnan(height):
-                return Summit(height, z)
-        peak = climb(self._likelihood, self._space, z, held=j)
-        return Summit(peak.height, peak.z)
+            log_density = bfgs(self._likelihood, self._space, z, covariance)
+            if not math.isnan(log_density):
+                return ProfilePoint(log_density, z)
+        mode = newton(self._likelihood, self._space, z, held=j)
+        return ProfilePoint(mode.log_density, mode.z)
 
     def _find_end(self, j: int, side: int) -> End:
         """Stride outwards until the profile has fallen far enough, then find where it does."""
-        inner, stride = Summit(self._peak.height, self._peak.z), 1.0
+        inner, stride = ProfilePoint(self._mode.log_density, self._mode.z), 1.0
         while True:
             profile = cache(partial(self.at, j, near=inner.z))
             value = inner.z[j] + side * stride
@@ -110,9 +110,9 @@ class Profiles:
         limit = optimize.brentq(beyond, inner.z[j], value, xtol=1e-5)
         return End(limit, profile(limit).z)
 
-    def _beyond(self, summit: Summit) -> float:
+    def _beyond(self, point: ProfilePoint) -> float:
         """Standard errors past the interval's end. On this scale a profile is nearly straight."""
-        return math.sqrt(2 * min(max(self._peak.height - summit.height, 0), 1e6)) - Z95
+        return math.sqrt(2 * min(max(self._mode.log_density - point.log_density, 0), 1e6)) - Z95
 
 
 @dataclass(frozen=True)
@@ -135,7 +135,7 @@ class Region:
         if explore:
             starts.append(self._explored(outwards, known))
         seen = [
-            self._climbed(outwards, goal, start)
+            self._refined(outwards, goal, start)
             for by_goal in starts
             for goal, start in enumerate(by_goal)
         ]
@@ -153,10 +153,10 @@ class Region:
         points = known[best_first[np.arange(_WALKERS) % len(known)]]
         shape, roams = points.shape[:2], np.arange(_WALKERS)[:, None] >= _WALKERS // 3
 
-        def own_heights(thetas: np.ndarray) -> np.ndarray:
+        def own_values(thetas: np.ndarray) -> np.ndarray:
             return goals(thetas).reshape(*shape, -1)[:, each, each]
 
-        heights = own_heights(self.space.theta(points.reshape(-1, len(reach))))
+        values = own_values(self.space.theta(points.reshape(-1, len(reach))))
         for generation in range(_GENERATIONS):
             first, second = points[rng.integers(_WALKERS, size=(2, *shape)), each]
             sizes = 10 ** rng.uniform(-2, 0.7, (*shape, 1)) * (rng.random(points.shape) < 0.3)
@@ -164,23 +164,23 @@ class Region:
             steps += sizes * rng.standard_normal(points.shape)
             tried = np.clip(points + steps, -reach, reach)
             thetas = self.space.theta(tried.reshape(-1, len(reach)))
-            reached = own_heights(thetas)
+            reached = own_values(thetas)
             inside = self.likelihood.terms(thetas, 1).reshape(shape) >= self.floor
-            moves = inside & ((reached >= heights) | (roams & (generation < _GENERATIONS // 3)))
-            points[moves], heights[moves] = tried[moves], reached[moves]
-        return points[heights.argmax(axis=0), each]
+            moves = inside & ((reached >= values) | (roams & (generation < _GENERATIONS // 3)))
+            points[moves], values[moves] = tried[moves], reached[moves]
+        return points[values.argmax(axis=0), each]
 
-    def _climbed(self, goals: Derived, goal: int, start: np.ndarray) -> np.ndarray:
-        """Search by slopes. That may end outside, so this is the best point that it saw inside."""
+    def _refined(self, goals: Derived, goal: int, start: np.ndarray) -> np.ndarray:
+        """Follow the gradient. That may end outside, so this is the best point that it saw inside."""
         seen, steps = [start], _STEP * np.vstack([np.zeros(len(start)), np.eye(len(start))])
 
         @lru_cache(maxsize=1)
         def near(point: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
-            """The cost and the slack there, then their slopes. Together these cost hardly more."""
+            """The cost and the slack there, then their gradients. Together these cost hardly more."""
             z = np.array(point)
             thetas = self.space.theta(z + steps)
-            heights = self.likelihood.terms(thetas, 1)[:, 0]
-            values = np.array([-goals(thetas)[:, goal], np.maximum(heights - self.floor, -1e6)])
+            logs = self.likelihood.terms(thetas, 1)[:, 0]
+            values = np.array([-goals(thetas)[:, goal], np.maximum(logs - self.floor, -1e6)])
             if values[1, 0] > -_SLACK:
                 seen.append(z)
             with np.errstate(invalid="ignore", over="ignore"):

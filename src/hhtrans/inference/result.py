@@ -55,7 +55,7 @@ class Result(ABC):
         """Rows of theta that stand for this result: all that it has, or `count` of them."""
 
     @abstractmethod
-    def cautions(self) -> list[str]:
+    def warnings(self) -> list[str]:
         """Any reasons not to rely on these estimates."""
 
     @abstractmethod

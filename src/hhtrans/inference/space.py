@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import expit, log_expit, logit
 
 from ..errors import StudyError
-from .density import Coordinates, Mixing, PriorTables, SpaceData, thetas_at
+from .density import Coordinates, PriorTables, SpaceData, SparseMix, thetas_at
 from .records import Packed, pack
 
 LARGEST_LOG = 700.0  # of a number that a float can hold
@@ -63,7 +63,7 @@ class Range(NamedTuple):
                 return np.log(x - lower)
             return -np.log(upper - x) if np.isfinite(upper) else x / unit
 
-    def log_slope(self, z: np.ndarray) -> np.ndarray:
+    def log_jacobian(self, z: np.ndarray) -> np.ndarray:
         """The logarithm of `constrain`'s derivative, up to a constant."""
         if np.isfinite(self.lower) and np.isfinite(self.upper):
             return log_expit(z) + log_expit(-z)
@@ -117,7 +117,7 @@ def _tabulate(prior: Any, within: Range) -> PriorTable:
         u = np.linspace(first, last, _KNOTS)
         z = centre + spread * np.sinh(u)
         with np.errstate(all="ignore"):
-            density = prior.logpdf(within.constrain(z)) + within.log_slope(z)
+            density = prior.logpdf(within.constrain(z)) + within.log_jacobian(z)
         usable = np.flatnonzero(np.isfinite(density) & (density > -1e9))
         if len(usable) < 4 or np.any(np.diff(usable) > 1):
             raise StudyError("A prior must have a positive density on one unbroken interval.")
@@ -197,7 +197,9 @@ class Space:
             log_density=np.reshape([table.log_density for table in tables], (-1, _KNOTS)),
         )
         row, column = np.nonzero(self.mix)
-        return pack(SpaceData(free, priors, Mixing(row, column, self.mix[row, column]), self.base))
+        return pack(
+            SpaceData(free, priors, SparseMix(row, column, self.mix[row, column]), self.base)
+        )
 
     @cached_property
     def names(self) -> list[str]:

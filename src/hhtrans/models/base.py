@@ -203,7 +203,7 @@ class Model:
         core.check_estimable()
         result = core.posterior(core.prior_space(), run, method)
         with working("Checking the fit" if progress else None):
-            messages = [*core.cautions(), *core.remarks(result), *result.cautions()]
+            messages = [*core.data_warnings(), *core.fit_warnings(result), *result.warnings()]
         return Fit(self, result, absent_terms(core.parameters) + messages)
 
     def maximize(self, *, clustered: bool = False) -> Fit:
@@ -223,7 +223,7 @@ class Model:
             result, how = core.maximum()
             if clustered:
                 how += cluster_by_household(core, result)
-            messages = [*core.cautions(), *core.remarks(result), *how, *result.cautions()]
+            messages = [*core.data_warnings(), *core.fit_warnings(result), *how, *result.warnings()]
         return Fit(self, result, absent_terms(core.parameters) + messages)
 
     def final_sizes(

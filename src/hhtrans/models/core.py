@@ -4,15 +4,16 @@ Users hold a `base.Model`, which checks their arguments and makes their tables. 
 a `Core`, which knows only arrays and theta.
 """
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from functools import cached_property, partial
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from ..arrays import tally
-from ..errors import StudyError, choose, refuse
+from ..errors import StudyError, choose, listed, refuse
 from ..inference.likelihood import Likelihood
 from ..inference.maximum import Maximum
 from ..inference.result import Derived, Result
@@ -21,26 +22,28 @@ from ..inference.sampling.sampler import Draws, Run, sample
 from ..inference.space import Space
 from ..regression import centring
 from ..regression.centring import Terms
+from ..regression.design import by_status
+from ..regression.effects import Regression, regression_of
 from ..regression.formula import Fitted
+from ..regression.missing import Gap
+from ..regression.pairs import Patterns, distinct_pairs
 from ..regression.parameters import Parameters, in_words
-from ..regression.ratios import RatioNote
+from ..regression.rank import check_mixing
+from ..regression.rates import COMMUNITY, HOUSEHOLD, Pairs, rates_by_theta
 from ..study.assumptions import warn_of_recruitment
-from ..study.line_list import LineList
-from .attack import Transmission
-from .warnings import extreme_rates, no_cases, unmarked_index
+from ..study.line_list import TO_SIMULATE, VACCINATED, LineList
+from .estimands import (
+    RatioNote,
+    VaccineEffects,
+    on_both,
+    on_infectivity,
+    on_susceptibility,
+    ratio_notes,
+)
+from .transmission import Housemates, Roles, Transmission
+from .warnings import empty_levels, extreme_rates, no_cases, other_sizes, unmarked_index
 
 _LONGEST = 20  # times the draws asked for, at which chains that have not converged are given up
-
-
-class VaccineEffects(NamedTuple):
-    """The name of each effect of vaccination, and the function that gives their log ratios."""
-
-    labels: list[str]
-    log_ratios: Derived
-
-    def at(self, theta: np.ndarray) -> np.ndarray:
-        """Each effectiveness, at one parameter vector."""
-        return -np.expm1(self.log_ratios(theta[None])[0])
 
 
 class Sampler(NamedTuple):
@@ -63,10 +66,11 @@ class Analysis(ABC):
     """What a `Fit` needs of any model. Cox's model, which cannot simulate, has no more.
 
     It never changes once made. `timed` says whether it explains days of onset, and not just who
-    was infected.
+    was infected. It has a `regression` if it takes formulas.
     """
 
     timed: ClassVar[bool] = False
+    regression: Regression | None = None
 
     def __init__(self, study: LineList, parameters: Parameters) -> None:
         self.study, self.parameters = study, parameters
@@ -81,7 +85,7 @@ class Analysis(ABC):
 
     def ratio_notes(self) -> dict[str, RatioNote]:
         """What a reader must know of each term whose exponential is no hazard ratio."""
-        return {}
+        return ratio_notes(self.regression, self.parameters.fixed) if self.regression else {}
 
     @abstractmethod
     def description(self) -> str:
@@ -120,7 +124,8 @@ class Analysis(ABC):
     @property
     def formulas(self) -> list[Fitted]:
         """Its formulas, with their transforms as they were fitted to this study."""
-        return []
+        formulas = self.regression.formulas if self.regression else ()
+        return [formula for formula in formulas if isinstance(formula, Fitted)]
 
     def search_space(self, fixed: Mapping[str, float] | None = None) -> Space:
         """Where to seek a maximum: by default, with the user's parameters fixed."""
@@ -210,12 +215,12 @@ class Core(Analysis):
         """The maximum of the likelihood, and anything to be said of how it was found."""
         return Maximum(self.likelihood, self.started(self.search_space())), []
 
-    def cautions(self) -> list[str]:
+    def data_warnings(self) -> list[str]:
         """What a reader of any fit to these data should be told."""
         spreads = self.parameters.fixed.get("household") != 0
         return no_cases(self.study, spreads) + unmarked_index(self.study, self.counted)
 
-    def remarks(self, result: Result) -> list[str]:
+    def fit_warnings(self, result: Result) -> list[str]:
         """What a reader of these estimates should be told."""
         return extreme_rates(result)
 
@@ -260,3 +265,144 @@ class Core(Analysis):
         outcome = self.study.numbers("onset") if self.timed else self.study.infected
         rows = np.column_stack([self.study.household, np.nan_to_num(outcome, nan=-0.5)])
         return tuple(x.tobytes() for x in tally(*rows[self.counted].T))
+
+
+class Vaccination(NamedTuple):
+    """Each row's status at its start, at its onset or else its end, and at its end."""
+
+    start: np.ndarray
+    exit: np.ndarray
+    end: np.ndarray
+
+
+class RegressionCore(Core):
+    """A model whose rates are those of `regression.rates`: `Hazard` or `Digraph`.
+
+    Its theta has the community rate, the household rates, any parameters of its own, and then the
+    regression's. A subclass gives it a regression by calling `_use`.
+
+    Attributes
+    ----------
+    at_risk, could_fall_ill
+        The people whose risk the likelihood reads, and those whom a simulation can infect.
+    patterns, vaccination
+        For each row of the regression's imputations.
+    """
+
+    regression: Regression
+    at_risk: np.ndarray
+    could_fall_ill: np.ndarray
+    patterns: Patterns
+    vaccination: Vaccination
+
+    @abstractmethod
+    def _use(self, regression: Regression) -> None:
+        """Set `regression`, and all else that is by row of its imputations."""
+
+    @abstractmethod
+    def sources(self) -> np.ndarray:
+        """The people who could be cases with a housemate at risk."""
+
+    def vaccine_effects(self) -> VaccineEffects:
+        return on_susceptibility(self.regression)
+
+    def onward_effects(self, total: bool) -> VaccineEffects:
+        return on_both(self.regression) if total else on_infectivity(self.regression)
+
+    @cached_property
+    def terms(self) -> list[Terms]:
+        regression, (start, at_exit, end) = self.regression, self.vaccination
+        _, person, share, _ = regression.imputations
+        rates = range(HOUSEHOLD, HOUSEHOLD + len(regression.predictors.levels) - 1)
+        at_risk, cases = share * self.at_risk[person], self.sources() & (self.study.infected == 1)
+        exposed = sum(regression.susceptibility.counts(status, at_risk) for status in (start, end))
+        infectious, everyone = (
+            regression.infectivity.counts(at_exit, x) for x in (share * cases[person], share)
+        )
+        return [
+            *regression.susceptibility_terms(np.asarray(exposed), [COMMUNITY], rates),
+            *regression.infectivity_terms(infectious, everyone, rates),
+            *regression.mixing_terms(end, at_risk, rates),
+        ]
+
+    def check_estimable(self) -> None:
+        if not np.any(self.counted & self.at_risk):
+            raise StudyError("No outcome is known, index cases aside, so there is nothing to fit.")
+        regression, fixed, (start, at_exit, _) = (
+            self.regression,
+            self.parameters.fixed,
+            self.vaccination,
+        )
+        _, person, share, _ = regression.imputations
+        at_risk = [regression.susceptibility.of(x)[self.at_risk[person]] for x in (start, at_exit)]
+        regression.check_susceptibility(np.concatenate(at_risk), fixed)
+        regression.check_infectivity(regression.infectivity.counts(at_exit, share), fixed)
+        own = self.parameters.names[regression.predictors.pairs.first :]
+        if set(own) - set(fixed):
+            pairs = self._pairs_at_risk()
+            check_mixing(own, regression.predictors, pairs, np.array(at_risk), self.parameters)
+
+    def _pairs_at_risk(self) -> Pairs:
+        """Anyone as a source, with everyone at their first row and at each status that they had."""
+        regression, (start, at_exit, _) = self.regression, self.vaccination
+        first_rows = np.diff(regression.imputations.person, prepend=-1) > 0
+        roles, profile = Roles(np.ones_like(self.at_risk), self.at_risk), self.patterns.profile
+        found = Housemates.of(regression, roles, by_status(profile, at_exit), 1.0 * first_rows)
+        source, recipient = found.pairs
+        known = regression.pairs.complete(found.pairs) & regression.infectivity.complete[source]
+        source, recipient, circle = (
+            np.tile(x[known], 4) for x in (source, recipient, found.circle)
+        )
+        statuses, case = np.array([start, at_exit], dtype=int), np.arange(4).repeat(known.sum())
+        of_source = self.patterns.of(source, statuses[case // 2, source])
+        of_recipient = self.patterns.of(recipient, statuses[case % 2, recipient])
+        return distinct_pairs(of_source, of_recipient, circle, found.circles, regression.mixing)[0]
+
+    def pair_rates(self, vaccinated: np.ndarray) -> tuple[Housemates, np.ndarray, Derived]:
+        """The pairs of the secondary attack rate, each one's kind, and the rate of each kind."""
+        regression, roles = self.regression, Roles.of(self.study)
+        regression.require(roles.source, roles.recipient, TO_SIMULATE)
+        patterns = self.patterns.of(np.arange(len(vaccinated)), vaccinated.astype(int))
+        found = Housemates.of(regression, roles, patterns.profile, regression.imputations.share)
+        source, recipient = map(patterns.of, found.pairs)
+        pairs, kind = distinct_pairs(
+            source, recipient, found.circle, found.circles, regression.mixing
+        )
+
+        def rates(thetas: np.ndarray) -> np.ndarray:
+            return rates_by_theta(np.ascontiguousarray(thetas), regression.predictors, pairs)
+
+        return found, kind, rates
+
+    @cached_property
+    def borrowed_by_anyone(self) -> list[Gap]:
+        """The covariates that only cases have, for all who could become cases."""
+        return self.regression.formulas.borrowed(self.study, self.could_fall_ill, self.given)
+
+    @cached_property
+    def for_prediction(self) -> Self:
+        """The same model, in which all of those people have rows for those covariates."""
+        if not self.borrowed_by_anyone:
+            return self
+        own, core = self.regression, copy.copy(self)
+        layout = own.first, own.timed, own.level
+        wider = regression_of(self.study, own.formulas, self.borrowed_by_anyone, *layout)
+        if new := {p.name for p in wider.parameters} - set(self.parameters.names):
+            raise StudyError(
+                f"No case has what {listed(sorted(new))} needs, so it was not estimated, but a "
+                "simulation or a prediction needs it. Merge that level with another."
+            )
+        core._use(wider)  # noqa: SLF001 (it is of this class)
+        return core
+
+    def covariate_warnings(self) -> list[str]:
+        """Of sizes that a dilution would miscount, and of levels that have no cases."""
+        (_, person, share, _), frame = (
+            self.regression.imputations,
+            self.regression.susceptibility.frame,
+        )
+        if self.timed and VACCINATED in frame:
+            frame = frame.assign(vaccinated=self.vaccination.exit.astype(int))
+        cases = (self.counted & (self.study.infected == 1))[person] & (share == 1)
+        sizes = other_sizes(self.study) if self.regression.formulas.dilution else []
+        return sizes + empty_levels(frame, cases, self.counted[person])

@@ -18,10 +18,10 @@ from ..inference.result import INTERVAL, Result
 from ..inference.sampling import diagnostics
 from ..inference.sampling.posterior import Posterior
 from ..regression.parameters import is_term
-from ..regression.ratios import Ratios
 from ..study.study import Study
-from .attack import secondary_attack_rate
 from .core import Analysis, Core
+from .estimands import Ratios
+from .transmission import secondary_attack_rate
 
 _NO_LIMIT = 11.0  # a log ratio beyond this is a parameter running to its bound
 _FEWEST = 40  # draws. LOO needs 25, to fit the tail of its weights.

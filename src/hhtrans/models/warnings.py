@@ -9,6 +9,7 @@ from ..inference.result import Result
 from ..inference.space import LARGEST_LOG
 from ..regression.parameters import Parameters
 from ..study import limits
+from ..study.columns import HOUSEHOLD_SIZE
 from ..study.line_list import LineList, levels_of
 
 _FEWEST_HOUSEHOLDS = 5
@@ -89,6 +90,20 @@ def empty_levels(frame: pd.DataFrame, cases: np.ndarray, counted: np.ndarray) ->
             for k in np.flatnonzero((ill == 0) & (people > 0))
         ]
     return messages
+
+
+def other_sizes(study: LineList) -> list[str]:
+    """A warning if the user's own household sizes are not the ones that a dilution counts."""
+    column = study.column(HOUSEHOLD_SIZE)
+    differs = column.notna().to_numpy() & (column.to_numpy() != study.sizes)
+    homes = study.household_labels[np.unique(study.household[differs])]
+    if not len(homes):
+        return []
+    return [
+        f"Dilution counts the rows of a household, but {column.name} gives another size in "
+        f"household {listed(homes, 6)}. Add a row, with an unknown outcome, for each member who "
+        "did not take part."
+    ]
 
 
 def absent_terms(parameters: Parameters) -> list[str]:

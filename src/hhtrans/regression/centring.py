@@ -14,8 +14,8 @@ import numpy as np
 from scipy import linalg, stats
 
 from ..inference.space import LARGEST_LOG, Parameter, Space, to_theta
-from .design import inseparable
 from .parameters import BY_SOURCE
+from .rank import inseparable
 
 _FEW_VALUES, _NEARLY_ALL = 3, 0.8
 _ALIKE = 0.01  # of a column's variance, left by the terms that it is made from
@@ -202,9 +202,9 @@ def _cleared(block: Terms, binary: np.ndarray, free: np.ndarray) -> np.ndarray:
 
     def regress(j: int, on: list[int]) -> tuple[np.ndarray, float]:
         sizes = np.maximum(np.linalg.norm(columns[:, on], axis=0), 1e-300)
-        slopes = np.linalg.lstsq(columns[:, on] / sizes, columns[:, j])[0]
-        slopes = np.where(np.abs(slopes) > 1e-12 * np.linalg.norm(columns[:, j]), slopes / sizes, 0)
-        return slopes, float(np.sum((columns[:, j] - columns[:, on] @ slopes) ** 2))
+        betas = np.linalg.lstsq(columns[:, on] / sizes, columns[:, j])[0]
+        betas = np.where(np.abs(betas) > 1e-12 * np.linalg.norm(columns[:, j]), betas / sizes, 0)
+        return betas, float(np.sum((columns[:, j] - columns[:, on] @ betas) ** 2))
 
     for j in np.flatnonzero(~binary).tolist():
         simpler = [

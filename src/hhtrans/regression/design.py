@@ -1,7 +1,7 @@
-"""From a formula and a study to a design matrix, and whether its columns can be told apart."""
+"""From a formula and a study to a design matrix for its people."""
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -22,22 +22,22 @@ class Design:
 
     `pattern` gives the row of `matrix` for each person (rows) when unvaccinated and when
     vaccinated (columns). `names`, `keys`, `variables` and `absent` are as in
-    `evaluation.Columns`.
+    `formula.Columns`.
 
     `gaps` marks the people who lack a covariate, or whose term is not finite, under the name of
     each. They have the first pattern as a placeholder, so a model must ask for the `problems`
     of the people that it uses.
     """
 
-    formula: Fitted | None
-    names: list[str]
-    keys: list[str]
-    variables: list[frozenset[str]]
-    absent: list[bool]
-    matrix: np.ndarray
     pattern: np.ndarray
     frame: pd.DataFrame
-    gaps: dict[str, np.ndarray]
+    matrix: np.ndarray = field(default_factory=lambda: np.zeros((1, 0)))
+    formula: Fitted | None = None
+    names: list[str] = field(default_factory=list)
+    keys: list[str] = field(default_factory=list)
+    variables: list[frozenset[str]] = field(default_factory=list)
+    absent: list[bool] = field(default_factory=list)
+    gaps: dict[str, np.ndarray] = field(default_factory=dict)
 
     @property
     def complete(self) -> np.ndarray:
@@ -56,11 +56,16 @@ class Design:
 
     def of(self, vaccinated: np.ndarray) -> np.ndarray:
         """Each person's pattern, given whether they are vaccinated."""
-        return np.where(vaccinated, self.pattern[:, 1], self.pattern[:, 0])
+        return by_status(self.pattern, vaccinated)
 
     def counts(self, vaccinated: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The people with each pattern, leaving out those with a gap."""
         return np.bincount(self.of(vaccinated), weights * self.complete, len(self.matrix))
+
+
+def by_status(both: np.ndarray, vaccinated: np.ndarray) -> np.ndarray:
+    """From a column for each status of vaccination, each row's entry for its own."""
+    return np.where(vaccinated, both[:, 1], both[:, 0])
 
 
 def gap_problems(
@@ -140,17 +145,7 @@ def _build(study: LineList, formula: str | None, timed: bool) -> Design:
     frame, gaps = covariates_in(study, formula_columns(study, formula), bare, timed)
     pattern = np.zeros((len(study), 2), dtype=np.int64)
     if formula is None or not len(syntax.parse(formula)) > 1:
-        return Design(
-            formula=None,
-            names=[],
-            keys=[],
-            variables=[],
-            absent=[],
-            matrix=np.zeros((1, 0)),
-            pattern=pattern,
-            frame=frame,
-            gaps={},
-        )
+        return Design(pattern, frame)
     if frame.columns.empty:
         raise StudyError(f"The formula {formula!r} uses no column of the study.")
     who = np.flatnonzero(frame.notna().all(axis=1))
@@ -176,7 +171,7 @@ def _build(study: LineList, formula: str | None, timed: bool) -> Design:
     if not usable.any():
         refuse(gap_problems(study, gaps, True, FILL_IN))
     names, keys, absent = columns.names, columns.keys, columns.absent(matrix).tolist()
-    return Design(columns.formula, names, keys, variables, absent, matrix, pattern, frame, gaps)
+    return Design(pattern, frame, matrix, columns.formula, names, keys, variables, absent, gaps)
 
 
 def covariates_in(
@@ -193,10 +188,10 @@ def covariates_in(
         if column.hasnans:
             gaps[str(column.name)] = column.isna().to_numpy()
         if name in bare and is_text(column):
-            problems += _stray_words(study, column)
+            problems += _words_among_numbers(study, column)
         reading = study.readings.get(str(column.name))
-        if name in bare and reading and reading.doubt:
-            warn(reading.doubt)
+        if name in bare and reading and reading.warning:
+            warn(reading.warning)
     refuse(problems)
     return frame, gaps
 
@@ -220,7 +215,7 @@ def checked_levels(formula: str, frame: pd.DataFrame, names: Collection[str]) ->
     return frame
 
 
-def _stray_words(study: LineList, column: pd.Series) -> list[Problem]:
+def _words_among_numbers(study: LineList, column: pd.Series) -> list[Problem]:
     """One slip in a column of numbers would turn each number into a category."""
     numeric = column.map(
         {cell: spelling.number(cell) is not None for cell in column.dropna().unique()}
@@ -229,26 +224,3 @@ def _stray_words(study: LineList, column: pd.Series) -> list[Problem]:
         return []
     message = f"is text among numbers; mend it, pass missing=, or write C({column.name})"
     return study.faults(numeric == 0, str(column.name), message)
-
-
-def inseparable(centred: np.ndarray) -> np.ndarray:
-    """Which of some centred columns are zero, or a sum of multiples of the others."""
-    sizes = np.linalg.norm(centred, axis=0)
-    if not sizes.all():
-        return sizes == 0
-    _, values, axes = np.linalg.svd(np.linalg.qr(centred / sizes, mode="r"))
-    null = axes[np.sum(values > 1e-9) :]
-    return np.abs(null).max(axis=0, initial=0) > 1e-6
-
-
-def check_rank(rows: np.ndarray, names: list[str]) -> None:
-    """Refuse terms that the data cannot tell apart, from each other or from the baseline."""
-    if not names:
-        return
-    constant = [name for name, span in zip(names, np.ptp(rows, axis=0), strict=True) if not span]
-    if constant:
-        cause = " Is nobody, or everybody, vaccinated?" if VACCINATED in constant else ""
-        raise StudyError(f"The term {listed(constant)} never varies, so it has no estimate.{cause}")
-    involved = np.array(names)[inseparable(rows - rows.mean(axis=0))]
-    if len(involved):
-        raise StudyError(f"The terms {listed(involved)} are collinear. Leave one of them out.")

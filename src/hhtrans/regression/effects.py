@@ -1,26 +1,36 @@
-"""What formulas act on in `Hazard`, `Digraph` and Cox's model: people's risks, and pairs'."""
+"""A model's formulas, as parameters and as linear predictors. A new effect starts here."""
 
-from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import Problem, StudyError, listed
+from ..arrays import distinct, running_totals
+from ..errors import StudyError, listed, refuse
 from ..inference.space import Parameter
 from ..study.line_list import VACCINATED, LineList
 from .centring import Terms
-from .design import Design, check_rank, design, formula_columns, inseparable, side_by_side
+from .design import Design, by_status, design, formula_columns, gap_problems, side_by_side
 from .formula import Fitted, memory
-from .missing import Filled, Gap, SumOut
-from .pairing import Pairing
-from .pairs import FROM, PairDesign, pair_design, pair_variables
-from .parameters import term
+from .missing import Gap, Imputations, SumOut, impute
+from .pairs import (
+    PairDesign,
+    PairRows,
+    Patterns,
+    housemate_rows,
+    mixing_patterns,
+    pair_design,
+    pair_variables,
+)
+from .parameters import DILUTION, term
+from .rank import check_rank, inseparable
 from .rates import Predictor, Predictors
-from .ratios import RatioNote, Term, ratio_notes
 
 
 class Formulas(NamedTuple):
-    """A model's, as the user gave them, and whether it has a dilution."""
+    """A model's, as the user gave them, with its dilution and the covariates that it sums out."""
 
     susceptibility: str | None
     infectivity: str | None = None
@@ -28,6 +38,7 @@ class Formulas(NamedTuple):
     community_by: str | None = None
     pairs: str | None = None
     dilution: bool = False
+    sum_out: SumOut = {}  # noqa: RUF012 (it is never changed)
 
     @property
     def of_risk(self) -> tuple[str | None, ...]:
@@ -66,16 +77,14 @@ class Formulas(NamedTuple):
                     found.append(str(column.name))
         return list(dict.fromkeys(found))
 
-    def borrowed(
-        self, study: LineList, sum_out: SumOut, could_be_cases: np.ndarray, given: np.ndarray
-    ) -> list[Gap]:
+    def borrowed(self, study: LineList, could_be_cases: np.ndarray, given: np.ndarray) -> list[Gap]:
         """Those who `could_be_cases` take the cases' values of any column in `of_cases_alone`.
 
         The `given` cases were recruited by their illness, so they lend only if no other case can.
         """
         lacking, gaps = could_be_cases & (study.infected != 1), []
         for name in self.of_cases_alone(study) if lacking.any() else []:
-            if name.lower() not in {str(summed).lower() for summed in sum_out}:
+            if name.lower() not in {str(summed).lower() for summed in self.sum_out}:
                 known = study.column(name).notna().to_numpy()
                 donors = known & (study.infected == 1)
                 donors &= ~given if np.any(donors & ~given) else given
@@ -83,107 +92,142 @@ class Formulas(NamedTuple):
         return gaps
 
 
-class Effects:
-    """A model's formulas, as parameters and as linear predictors, by row of a filled study.
+class Coefficient(NamedTuple):
+    """A parameter that multiplies one column of a design. Its `kind` begins its name."""
+
+    parameter: Parameter
+    kind: str
+    design: Design | PairDesign
+    column: int
+
+
+class Regression:
+    """A model's formulas, evaluated for each row of its `imputations`.
 
     The coefficients lie together in theta, from the place `first`. They are the terms of
     susceptibility that both sources share; those of `by_source` and `community_by`, for the
-    community; those of `by_source` for the household; the terms of infectivity; and the
-    parameters of the `pairing`.
+    community; those of `by_source` for the household; the terms of infectivity; those of `pairs`;
+    and any dilution. `level` says which household rate each household has, if there are several.
 
     Attributes
     ----------
-    susceptibility, infectivity : Design
-        The first has the terms of `by_source` and `community_by` too.
-    options : dict
-        The `Formulas` as a model's constructor takes them, with their transforms fitted.
+    susceptibility, infectivity, pairs
+        The designs. The first has the terms of `by_source` and `community_by` too.
+    predictors, patterns
+        The same for a kernel, and each row's place in them.
+    formulas : Formulas
+        With their transforms fitted.
     absent : list of str
         As in `Parameters`.
     """
 
-    def __init__(self, filled: Filled, first: int, formulas: Formulas, *, timed: bool) -> None:
-        study, self.first = filled.study, first
+    def __init__(
+        self,
+        imputations: Imputations,
+        formulas: Formulas,
+        first: int,
+        timed: bool,
+        level: np.ndarray | None = None,
+    ) -> None:
+        self.imputations, self.first, self.timed, self.level = imputations, first, timed, level
+        study = imputations.study
         self._whole_formula, both_sources, is_split = _for_both_sources(study, formulas, timed)
         outside = design(study, formulas.community_by, timed)
-        twice = set(outside.keys) & set(np.array(both_sources.keys)[is_split])
-        if twice:
+        if twice := set(outside.keys) & set(np.array(both_sources.keys)[is_split]):
             raise StudyError(
                 f"by_source already gives {listed(sorted(twice))} an effect in the community. "
                 "Leave it out of community_by."
             )
-        self.susceptibility = side_by_side(both_sources, outside)
+        self.susceptibility, levels = _by_level(side_by_side(both_sources, outside), study, level)
         self.infectivity = design(study, formulas.infectivity, timed)
+        self.pairs = pair_design(study, formulas.pairs, imputations.person, timed)
+        self.patterns = Patterns(
+            self.susceptibility.pattern, self.infectivity.pattern, self.pairs.profile
+        )
+        self.formulas = formulas._replace(
+            susceptibility=_as_fitted(formulas.susceptibility, both_sources.formula),
+            infectivity=_as_fitted(formulas.infectivity, self.infectivity.formula),
+            by_source=_as_fitted(formulas.by_source, both_sources.formula),
+            community_by=_as_fitted(formulas.community_by, outside.formula),
+            pairs=_as_fitted(formulas.pairs, self.pairs.formula),
+        )
 
         shared, split = np.flatnonzero(~is_split), np.flatnonzero(is_split)
         away = np.concatenate([split, len(is_split) + np.arange(len(outside.names))])
         self._columns = np.concatenate([shared, away, split])  # of each susceptibility parameter
         self._of_outside = self._columns >= len(is_split)
-        self._of_susceptibility = [
+        self.coefficients = [
             *_coefficients("susceptibility", self.susceptibility, shared),
             *_coefficients("community_susceptibility", self.susceptibility, away),
             *_coefficients("household_susceptibility", self.susceptibility, split),
+            *_coefficients("infectivity", self.infectivity, range(len(self.infectivity.names))),
+            *_coefficients("pairs", self.pairs, range(len(self.pairs.names))),
         ]
-        every_column = np.arange(len(self.infectivity.names))
-        self._of_infectivity = _coefficients("infectivity", self.infectivity, every_column)
-        of_people = self._of_susceptibility + self._of_infectivity
-        pairs = pair_design(study, formulas.pairs, filled.person, timed)
-        self.pairing = Pairing(filled, pairs, formulas.dilution, first + len(of_people))
-        self.parameters = of_people + self.pairing.parameters
-        # The design and the column of each parameter but the dilution.
-        self._origins: list[tuple[Design | PairDesign, int]] = [
-            *((self.susceptibility, j) for j in self._columns),
-            *((self.infectivity, j) for j in every_column.tolist()),
-            *((pairs, j) for j in range(len(pairs.names))),
-        ]
-        terms = zip(self.parameters, self._origins, strict=False)
-        self.absent = [p.name for p, (of, j) in terms if of.absent[j]]
+        self.parameters = [c.parameter for c in self.coefficients]
+        self.absent = [c.parameter.name for c in self.coefficients if c.design.absent[c.column]]
+        self.mixing = self.pairs.mixing
+        if _has_dilution(formulas, self.pairs):
+            self.mixing = self.mixing._replace(dilution=first + len(self.parameters))
+            self.parameters.append(Parameter("dilution", DILUTION, 0.5, -np.inf))
 
         both, out, home = (self.susceptibility.matrix[:, j] for j in (shared, away, split))
+        of_sources = first + len(self._columns)
         self.predictors = Predictors(
-            community=_predictor([both, out, 0 * home], first),
-            household=_predictor([both, 0 * out, home], first),
-            infectivity=_predictor([self.infectivity.matrix], first + len(self._columns)),
-            pairs=self.pairing.record,
+            community=Predictor.of(np.hstack([both, out, 0 * home]), first),
+            household=Predictor.of(np.hstack([both, 0 * out, home]), first),
+            infectivity=Predictor.of(self.infectivity.matrix, of_sources),
+            pairs=Predictor.of(self.pairs.matrix, of_sources + len(self.infectivity.names)),
+            mixing=self.mixing,
+            levels=levels,
             alike=not len(away),
         )
-        self.options: dict[str, Any] = {
-            "infectivity": _as_fitted(formulas.infectivity, self.infectivity.formula),
-            "susceptibility": _as_fitted(formulas.susceptibility, both_sources.formula),
-            "by_source": _as_fitted(formulas.by_source, both_sources.formula),
-            "community_by": _as_fitted(formulas.community_by, outside.formula),
-            "pairs": _as_fitted(formulas.pairs, pairs.formula),
-            "dilution": formulas.dilution,
-        }
+
+    @property
+    def is_even(self) -> bool:
+        """Whether it has neither terms of ``pairs=`` nor a dilution."""
+        return not (self.pairs.names or self.formulas.dilution)
 
     @property
     def gaps(self) -> bool:
         """Whether anyone lacks a covariate."""
-        return bool(self.susceptibility.gaps or self.infectivity.gaps or self.pairing.design.gaps)
+        return bool(self.susceptibility.gaps or self.infectivity.gaps or self.pairs.gaps)
 
-    def problems(self, sources: np.ndarray, at_risk: np.ndarray, message: str) -> list[Problem]:
-        """A problem for each gap that these rows have, in their roles."""
-        study = self.pairing.filled.study
+    @cached_property
+    def types(self) -> tuple[Patterns, np.ndarray]:
+        """The distinct sets of `patterns`, and each row's when unvaccinated and when vaccinated."""
+        kinds, kind = distinct(np.column_stack([each.ravel() for each in self.patterns]))
+        return Patterns(*np.ascontiguousarray(kinds.T)), kind.reshape(-1, 2)
+
+    @cached_property
+    def _housemates(self) -> PairRows:
+        return housemate_rows(self.imputations.study.household, self.imputations.person)
+
+    def require(self, sources: np.ndarray, at_risk: np.ndarray, message: str) -> None:
+        """Refuse a gap in what it reads of these people, in their roles."""
+        study, person, *_ = self.imputations
+        sources, at_risk = sources[person], at_risk[person]
         problems = self.susceptibility.problems(study, at_risk, message)
         problems += self.infectivity.problems(study, sources, message)
-        return list(dict.fromkeys(problems + self.pairing.problems(sources, at_risk, message)))
+        if self.pairs.gaps:  # a dilution counts every housemate as a source
+            source, recipient = (
+                rows[at_risk[self._housemates.recipient]] for rows in self._housemates
+            )
+            sources = study.mask(source) & (sources | self.formulas.dilution)
+            problems += gap_problems(study, self.pairs.source_gaps, sources, message)
+            problems += gap_problems(
+                study, self.pairs.recipient_gaps, study.mask(recipient), message
+            )
+        refuse(list(dict.fromkeys(problems)))
 
-    @property
-    def formulas(self) -> list[Fitted]:
-        """Those that were given, and that have a term."""
-        return [formula for formula in self.options.values() if isinstance(formula, Fitted)]
+    # The blocks of terms that `centring` takes, given the places in theta of their rates.
 
     def susceptibility_terms(
         self, at_risk: np.ndarray, community: Sequence[int], household: Sequence[int]
     ) -> list[Terms]:
-        """Over the people at risk with each pattern, given the places of each source's rates."""
-        predictors = self.predictors
-        return Terms.among(
-            at_risk,
-            predictors.community.first,
-            [predictors.community.matrix, predictors.household.matrix],
-            [community, household],
-            [self.susceptibility.variables[j] for j in self._columns],
-        )
+        """Over the people at risk with each pattern."""
+        designs = [self.predictors.community.matrix, self.predictors.household.matrix]
+        variables = [self.susceptibility.variables[j] for j in self._columns]
+        return Terms.among(at_risk, self.first, designs, [community, household], variables)
 
     def infectivity_terms(
         self, cases: np.ndarray, everyone: np.ndarray, household: Sequence[int]
@@ -196,9 +240,32 @@ class Effects:
             return among_cases
         return Terms.among(everyone, first, [matrix], [household], variables)
 
+    def mixing_terms(
+        self, vaccinated: np.ndarray, at_risk: np.ndarray, household: Sequence[int]
+    ) -> list[Terms]:
+        """Over the pairs whose recipient is at risk. `at_risk` is a weight for each row."""
+        (study, _, share, _), pairs, blocks = self.imputations, self.pairs, []
+        if pairs.names:
+            (source, recipient), profile = self._housemates, by_status(pairs.profile, vaccinated)
+            pattern = mixing_patterns(profile[source], profile[recipient], self.mixing)
+            weights = share[source] * at_risk[recipient] * pairs.complete(self._housemates)
+            counts, first = (
+                np.bincount(pattern, weights, len(pairs.matrix)),
+                self.predictors.pairs.first,
+            )
+            blocks += Terms.among(counts, first, [pairs.matrix], [household], pairs.variables)
+        if self.formulas.dilution:  # so that a rate's prior is for a household of the usual size
+            others = np.rint(np.bincount(study.household, share)).astype(int)[study.household] - 1
+            people = np.bincount(others, at_risk * (others > 0))
+            column = -np.log(np.maximum(np.arange(len(people)), 1))[:, None]
+            place, variables = self.mixing.dilution, [frozenset(["dilution"])]
+            blocks += Terms.among(people, place, [column], [household], variables, own_priors=True)
+        return blocks
+
     def check_susceptibility(self, patterns: np.ndarray, fixed: Mapping[str, float]) -> None:
         """Refuse free terms that are collinear among the patterns at risk."""
-        is_free = np.array([p.name not in fixed for p in self._of_susceptibility], dtype=bool)
+        own = self.parameters[: len(self._columns)]
+        is_free = np.array([p.name not in fixed for p in own], dtype=bool)
         # A term may be both in susceptibility and in community_by, so each is checked on its own.
         for part in (~self._of_outside, self._of_outside):
             columns = np.unique(self._columns[is_free & part])
@@ -206,31 +273,57 @@ class Effects:
 
     def check_infectivity(self, everyone: np.ndarray, fixed: Mapping[str, float]) -> None:
         """Refuse free terms that are collinear, given the people with each pattern."""
-        free = np.flatnonzero([p.name not in fixed for p in self._of_infectivity])
+        free = np.flatnonzero([f"infectivity[{x}]" not in fixed for x in self.infectivity.names])
         _check_rank(self.infectivity, np.flatnonzero(everyone), free)
-
-    def ratio_notes(self, fixed: Mapping[str, float]) -> dict[str, RatioNote]:
-        """See `Analysis.ratio_notes`."""
-        terms = []
-        for p, (of, j) in zip(self.parameters, self._origins, strict=False):
-            kind = p.name.split("[")[0]
-            prefix = FROM if kind == "infectivity" else ""
-            variables = frozenset(prefix + name.lower() for name in of.variables[j])
-            two_valued = len(np.unique(of.matrix[:, j])) <= 2
-            if fixed.get(p.name) != 0:
-                terms.append(Term(p.name, kind, variables, two_valued))
-        return ratio_notes(terms, self.pairing.dilution and fixed.get("dilution") != 0)
 
     def described(self) -> list[str]:
         """The formulas, in words."""
         formulas = {
             "susceptibility depending on": self._whole_formula,
-            "separate effects by source for": self.options["by_source"],
-            "the community hazard depending on": self.options["community_by"],
-            "infectivity depending on": self.options["infectivity"],
+            "separate effects by source for": self.formulas.by_source,
+            "the community hazard depending on": self.formulas.community_by,
+            "infectivity depending on": self.formulas.infectivity,
+            "mixing between housemates by": self.pairs.formula,
         }
         parts = [f"{lead} {formula}" for lead, formula in formulas.items() if formula]
-        return parts + self.pairing.described()
+        if self.formulas.dilution:
+            over = (
+                "the recipient's total mixing" if self.pairs.names else "the number of housemates"
+            )
+            parts.append(f"household rates divided by a power of {over}")
+        return parts
+
+    def assumed(self) -> list[str]:
+        """What is assumed of each missing covariate, in words."""
+        sum_out = self.formulas.sum_out
+        summed = {str(name).lower() for name in ["vaccinated_on", *sum_out]}
+        return [
+            f"missing {name} following its observed distribution" + (f" by {by}" if by else "")
+            for name, by in sum_out.items()
+        ] + [
+            f"{name} following the cases' distribution where the outcome is unknown"
+            for name in self.imputations.columns
+            if name.lower() not in summed
+        ]
+
+
+def regression_of(
+    study: LineList,
+    formulas: Formulas,
+    borrowed: list[Gap],
+    first: int,
+    timed: bool,
+    level: np.ndarray | None = None,
+) -> Regression:
+    """A study's. Simulated studies share it, unless covariates are `borrowed` from its cases."""
+    names = formulas.columns(study)
+
+    def make() -> Regression:
+        imputations = impute(study, names, formulas.sum_out, borrowed, timed)
+        return Regression(imputations, formulas, first, timed, level)
+
+    key = "regression", formulas.key, first, timed, None if level is None else level.tobytes()
+    return make() if borrowed else study.remember(key, make, [*names, *formulas.sum_out.values()])
 
 
 def _for_both_sources(
@@ -255,14 +348,36 @@ def _as_fitted(formula: str | None, within: Fitted | None) -> str | None:
     return within.worded(formula) if within and formula else formula
 
 
-def _coefficients(kind: str, of: Design, columns: np.ndarray) -> list[Parameter]:
-    spans = np.ptp(of.matrix, axis=0)
-    return [term(f"{kind}[{of.names[j]}]", spans[j]) for j in columns]
-
-
-def _predictor(blocks: list[np.ndarray], first: int) -> Predictor:
-    return Predictor.of(np.hstack(blocks), first)
-
-
 def _check_rank(of: Design, patterns: np.ndarray, columns: np.ndarray) -> None:
     check_rank(of.matrix[np.ix_(patterns, columns)], [of.names[j] for j in columns])
+
+
+def _coefficients(kind: str, of: Design | PairDesign, columns: Iterable[int]) -> list[Coefficient]:
+    spans = np.ptp(of.matrix, axis=0)
+    return [Coefficient(term(f"{kind}[{of.names[j]}]", spans[j]), kind, of, j) for j in columns]
+
+
+def _by_level(of: Design, study: LineList, level: np.ndarray | None) -> tuple[Design, np.ndarray]:
+    """The design with patterns of its own for each level of the household rate, and their bounds."""
+    if level is None:
+        return of, np.array([0, len(of.matrix)])
+    kinds, kind = distinct(np.column_stack([level[study.household].repeat(2), of.pattern.ravel()]))
+    split = replace(of, matrix=of.matrix[kinds[:, 1]], pattern=kind.reshape(-1, 2))
+    return split, running_totals(np.bincount(kinds[:, 0]))
+
+
+def _has_dilution(formulas: Formulas, pairs: PairDesign) -> bool:
+    if not isinstance(formulas.dilution, bool | np.bool_):
+        raise StudyError(
+            f"dilution is True or False, not {formulas.dilution!r}. To give it a value, pass "
+            "dilution=True and fixed={'dilution': 1}."
+        )
+    for name, column in zip(pairs.names, pairs.matrix.T, strict=True):
+        # The divisor makes the rate at zero a product of parameters, which `centring` cannot undo.
+        if formulas.dilution and np.abs(column).min() > np.ptp(column) > 0:
+            raise StudyError(
+                f"With dilution, a term of pairs must have its zero near the data, but {name} runs "
+                f"from {column.min():g} to {column.max():g}. Subtract a typical value, or use "
+                "center()."
+            )
+    return formulas.dilution

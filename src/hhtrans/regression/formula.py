@@ -12,6 +12,7 @@ import pandas as pd
 
 from ..errors import StudyError, listed, warn
 from ..study import limits
+from .rank import redundant
 from .syntax import SPELLING, WRITTEN, parse, pitfalls, python_factor, term_variables
 
 _LISTED_LEVELS = 30
@@ -75,7 +76,7 @@ class Columns:
         if not any(self.remembered):
             return np.array(self.remembered)
         return (
-            _redundant(matrix, np.lexsort((-np.arange(len(self.term)), np.array(self.term))))
+            redundant(matrix, np.lexsort((-np.arange(len(self.term)), np.array(self.term))))
             & self.remembered
         )
 
@@ -228,15 +229,3 @@ def _name(factor: Any, level: str | None, brief: bool) -> str:
                 for alias, column in aliases.items():
                     label = label.replace(alias, column)
     return label if level is None else f"{label}={level}"
-
-
-def _redundant(rows: np.ndarray, order: np.ndarray) -> np.ndarray:
-    """Which columns add nothing to a constant and to those that come before them in `order`."""
-    basis, found = np.empty((len(rows), 0)), np.zeros(len(order), dtype=bool)
-    for j in order:
-        column = rows[:, j] - rows[:, j].mean()
-        rest = column - basis @ (basis.T @ column)
-        found[j] = not np.ptp(column) or np.linalg.norm(rest) < 1e-8 * np.linalg.norm(column)
-        if not found[j]:
-            basis = np.column_stack([basis, rest / np.linalg.norm(rest)])
-    return found

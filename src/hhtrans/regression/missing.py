@@ -1,4 +1,7 @@
-"""`sum_out`: a study with a row for each value that each missing covariate could have."""
+"""Missing covariates: the one table of the values that each person could have, with their chances.
+
+A likelihood sums over a person's rows of that table, and a simulator draws one.
+"""
 
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
@@ -8,16 +11,18 @@ import pandas as pd
 
 from ..arrays import distinct, running_totals, spread
 from ..errors import StudyError, choose, refuse
+from ..inference.compiling import jit, step
+from ..inference.records import Ints, Reals
 from ..study import limits
 from ..study.line_list import VACCINATED, LineList, covariate, levels_of
 
 type SumOut = Mapping[str, str | None]
 
 
-class Filled(NamedTuple):
-    """The longer `study`, with whose each row is and its probability, in the order of the people.
+class Imputations(NamedTuple):
+    """A longer `study`, with whose each row is and its probability, in the order of the people.
 
-    `columns` are those that were filled in. Simulated studies share this, so its outcomes may be
+    `columns` are those that were imputed. Simulated studies share this, so its outcomes may be
     those of another.
     """
 
@@ -27,19 +32,41 @@ class Filled(NamedTuple):
     columns: list[str]
 
     @classmethod
-    def as_it_is(cls, study: LineList) -> "Filled":
-        """A study in which nothing is filled in."""
+    def none(cls, study: LineList) -> "Imputations":
+        """Those of a study that lacks nothing: a row for each person."""
         return cls(study, np.arange(len(study)), np.ones(len(study)), [])
 
+    @property
+    def bounds(self) -> np.ndarray:
+        """Person i has the rows from ``bounds[i]`` to ``bounds[i + 1]``."""
+        return running_totals(np.bincount(self.person))
+
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        """A row for each person, by the rows' probabilities."""
-        bounds = running_totals(np.bincount(self.person))
-        rows, last = bounds[:-1], bounds[1:] - 1
-        several = np.flatnonzero(last > rows)
-        if len(several):  # each person's shares sum to 1, so person i's run from i to i + 1
-            found = np.searchsorted(np.cumsum(self.share), several + rng.random(len(several)))
-            rows[several] = np.clip(found, rows[several], last[several])
-        return rows
+        """A row for each person."""
+        return _draw_rows(self.bounds, self.share, rng)
+
+    def values(self, rows: np.ndarray) -> dict[str, Any]:
+        """The imputed columns, at these rows."""
+        return {name: self.study.table[name].array.take(rows) for name in self.columns}
+
+
+@step
+def draw_row(person: int, bounds: Ints, share: Reals, rng: np.random.Generator) -> int:
+    """One of a person's rows, by its probability."""
+    row, last = bounds[person], bounds[person + 1] - 1
+    left = rng.random() if row < last else 0.0
+    while row < last and left >= share[row]:
+        left -= share[row]
+        row += 1
+    return row
+
+
+@jit
+def _draw_rows(bounds: Ints, share: Reals, rng: np.random.Generator) -> Ints:
+    rows = np.empty(len(bounds) - 1, dtype=np.int64)
+    for person in range(len(rows)):
+        rows[person] = draw_row(person, bounds, share, rng)
+    return rows
 
 
 class Gap(NamedTuple):
@@ -63,30 +90,12 @@ def checked_sum_out(sum_out: Any) -> SumOut:
     return dict(sum_out or {})
 
 
-def described(sum_out: SumOut, filled: Filled) -> list[str]:
-    """What is assumed of each covariate, for a model's description."""
-    summed = {str(name).lower() for name in ["vaccinated_on", *sum_out]}
-    return [
-        f"missing {name} following its observed distribution" + (f" by {within}" if within else "")
-        for name, within in sum_out.items()
-    ] + [
-        f"{name} following the cases' distribution where the outcome is unknown"
-        for name in filled.columns
-        if name.lower() not in summed
-    ]
-
-
-def fill(
-    study: LineList,
-    names: Iterable[str],
-    sum_out: SumOut,
-    others: Iterable[Gap] = (),
-    *,
-    timed: bool = False,
-) -> Filled:
-    """Fill the gaps of `sum_out`, and any `others`, for a model that reads the columns `names`."""
+def impute(
+    study: LineList, names: list[str], sum_out: SumOut, others: list[Gap], timed: bool
+) -> Imputations:
+    """Those for the gaps of `sum_out` and any `others`, if a model reads the columns `names`."""
     if not sum_out and not others:
-        return Filled.as_it_is(study)
+        return Imputations.none(study)
     person, share = np.arange(len(study)), np.ones(len(study))
     dosed = timed and "vaccinated_on" in study.table
     people = study.people.reset_index(drop=True)
@@ -103,7 +112,7 @@ def fill(
         values = {name: whole.column(name).array.take(donor) for name in own}
         people, person, share = people.iloc[row].assign(**values), person[row], share[row] * chance
         columns += own
-    return Filled(study.with_table(people, study.rows[person]), person, share, columns)
+    return Imputations(study.with_table(people, study.rows[person]), person, share, columns)
 
 
 def _gap(study: LineList, name: str, within: str | None, used: Iterable[str], dosed: bool) -> Gap:
@@ -140,14 +149,14 @@ def _choices(
     refuse(study.faults(gap.lacking & (first == last) & ~study.index_case, gap.name, message))
     takes = gap.lacking & (first < last)
     rows = np.where(takes, last - first, 1)[person]
-    if rows.sum() > max(limits.FILLED_ROWS, len(person)):
+    if rows.sum() > max(limits.IMPUTED_ROWS, len(person)):
         raise StudyError(
             f"Summing over {gap.name} needs {rows.sum():,} rows, one for each value that each "
-            f"person could have; the limit is {limits.FILLED_ROWS:,}. Round or group its values."
+            f"person could have; the limit is {limits.IMPUTED_ROWS:,}. Round or group its values."
         )
     row, place = spread(rows)
     donor, share = person[row], np.ones(len(row))
-    filling = takes[donor]
-    chosen = (first[donor] + place)[filling]
-    donor[filling], share[filling] = example[chosen], chance[chosen]
+    imputed = takes[donor]
+    chosen = (first[donor] + place)[imputed]
+    donor[imputed], share[imputed] = example[chosen], chance[chosen]
     return row, donor, share

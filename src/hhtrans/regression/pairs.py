@@ -1,20 +1,31 @@
-"""From a formula over a source and a recipient to a design matrix for pairs of housemates."""
+"""Pairs of housemates: a formula's design matrix for them, and their records for `rates`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import distinct, pairs_within
-from ..errors import Problem, StudyError, refuse
+from ..arrays import (
+    distinct,
+    distinct_groups,
+    pairs_within,
+    running_totals,
+    segments,
+    spread,
+    tally,
+)
+from ..errors import StudyError, refuse
 from ..study import limits
-from ..study.line_list import FILL_IN, VACCINATED, LineList, Mask, levels_of
+from ..study.line_list import FILL_IN, VACCINATED, LineList, levels_of
 from . import syntax
 from .design import checked_levels, covariates_in, formula_columns, gap_problems
 from .formula import Columns, Fitted, evaluate, memory
+from .rates import NO_DILUTION, Circles, Mixing, Pairs
 
 FROM = "from_"
+_NONE = np.zeros(0, dtype=np.int64)
+EVEN = Mixing(_NONE, _NONE, _NONE)  # with no terms and no dilution
 
 
 class Variable(NamedTuple):
@@ -31,47 +42,45 @@ class PairRows(NamedTuple):
     recipient: np.ndarray
 
 
+class Patterns(NamedTuple):
+    """Some people's patterns of susceptibility and of infectivity, and their profiles.
+
+    Until vaccination is settled, each has a column for the unvaccinated and one for the vaccinated.
+    """
+
+    susceptibility: np.ndarray
+    infectivity: np.ndarray
+    profile: np.ndarray
+
+    def of(self, *index: np.ndarray) -> "Patterns":
+        """Those of some of the people and, given a 0 or a 1 for each, at that status."""
+        return Patterns(*(each[index] for each in self))
+
+
 @dataclass(frozen=True)
 class PairDesign:
     """A formula's columns, for each distinct pattern that a pair of housemates has.
 
-    A *profile* is a distinct set of the values that the formula reads from one person. `profile`
-    gives each person's (rows), when unvaccinated and when vaccinated (columns). The profiles that
-    share a household are listed in `meeting`, as sorted rows of (recipient, source), and `pattern`
-    gives each such meeting its row of `matrix`. With no formula there are no meetings.
-
-    `source_gaps` and `recipient_gaps` mark who lacks a covariate for that role. Their pairs have
-    the first pattern as a placeholder.
+    `profile` gives each person's, when unvaccinated and when vaccinated, and `mixing` takes two
+    profiles to their row of `matrix`. `source_gaps` and `recipient_gaps` mark who lacks a covariate
+    for that role. Their pairs have the first pattern as a placeholder.
     """
 
-    formula: Fitted | None
-    names: list[str]
-    variables: list[frozenset[str]]
-    absent: list[bool]
-    matrix: np.ndarray
     profile: np.ndarray
-    meeting: np.ndarray
-    pattern: np.ndarray
-    reads: frozenset[Variable]
-    source_gaps: dict[str, np.ndarray]
-    recipient_gaps: dict[str, np.ndarray]
+    mixing: Mixing = EVEN
+    matrix: np.ndarray = field(default_factory=lambda: np.zeros((1, 0)))
+    formula: Fitted | None = None
+    names: list[str] = field(default_factory=list)
+    variables: list[frozenset[str]] = field(default_factory=list)
+    absent: list[bool] = field(default_factory=list)
+    reads: frozenset[Variable] = frozenset()
+    source_gaps: dict[str, np.ndarray] = field(default_factory=dict)
+    recipient_gaps: dict[str, np.ndarray] = field(default_factory=dict)
 
     @property
     def gaps(self) -> bool:
         """Whether anyone lacks a covariate."""
         return bool(self.source_gaps or self.recipient_gaps)
-
-    def of(self, vaccinated: np.ndarray) -> np.ndarray:
-        """Each person's profile, given whether they are vaccinated."""
-        return np.where(vaccinated, self.profile[:, 1], self.profile[:, 0])
-
-    def pattern_of(self, source: np.ndarray, recipient: np.ndarray) -> np.ndarray:
-        """That of each pair of housemates with these profiles."""
-        if not self.names:
-            return np.zeros(len(source), dtype=np.int64)
-        count = self.meeting.max() + 1
-        keys = self.meeting @ [count, 1]
-        return self.pattern[np.searchsorted(keys, recipient * count + source)]
 
     def complete(self, pairs: PairRows) -> np.ndarray:
         """Whether each pair has every term."""
@@ -80,13 +89,6 @@ class PairDesign:
             for gap in gaps.values():
                 lacking |= gap[people]
         return ~lacking
-
-    def problems(
-        self, study: LineList, sources: Mask, recipients: Mask, message: str = FILL_IN
-    ) -> list[Problem]:
-        """A problem for each gap among the people who are needed in each role."""
-        problems = gap_problems(study, self.source_gaps, sources, message)
-        return problems + gap_problems(study, self.recipient_gaps, recipients, message)
 
 
 def variable_of(study: LineList, name: str) -> Variable:
@@ -128,7 +130,7 @@ def pair_design(
 def _build(study: LineList, formula: str | None, person: np.ndarray, timed: bool) -> PairDesign:
     variables = pair_variables(study, formula)
     if formula is None or not len(syntax.parse(formula)) > 1:
-        return _no_terms(len(study))
+        return PairDesign(np.zeros((len(study), 2), dtype=np.int64))
     if not variables:
         raise StudyError(f"The formula {formula!r} uses no column of the study.")
     rows = housemate_rows(study.household, person)
@@ -168,6 +170,7 @@ def _build(study: LineList, formula: str | None, person: np.ndarray, timed: bool
         refuse(list(dict.fromkeys(study.faults(at_fault, name, message))))
     pattern = np.zeros(len(meeting), dtype=np.int64)
     matrix, pattern[known] = distinct(values)
+    met_by = np.bincount(meeting[:, 0], minlength=len(profiles))
     return PairDesign(
         formula=found.formula,
         names=found.names,
@@ -175,27 +178,10 @@ def _build(study: LineList, formula: str | None, person: np.ndarray, timed: bool
         absent=found.absent(matrix).tolist(),
         matrix=matrix,
         profile=profile,
-        meeting=meeting,
-        pattern=pattern,
+        mixing=Mixing(running_totals(met_by), np.ascontiguousarray(meeting[:, 1]), pattern),
         reads=frozenset(Variable(x.column.lower(), x.of_source) for x in variables.values()),
         source_gaps=source_gaps,
         recipient_gaps=recipient_gaps,
-    )
-
-
-def _no_terms(people: int) -> PairDesign:
-    return PairDesign(
-        formula=None,
-        names=[],
-        variables=[],
-        absent=[],
-        matrix=np.zeros((1, 0)),
-        profile=np.zeros((people, 2), dtype=np.int64),
-        meeting=np.zeros((0, 2), dtype=np.int64),
-        pattern=np.zeros(0, dtype=np.int64),
-        reads=frozenset(),
-        source_gaps={},
-        recipient_gaps={},
     )
 
 
@@ -228,3 +214,56 @@ def _evaluated(formula: str, table: pd.DataFrame, pairs: np.ndarray) -> tuple[Co
     every_pair = table.iloc[np.repeat(np.arange(len(table)), pairs)]
     found = evaluate(formula, every_pair.reset_index(drop=True))
     return found, found.values[np.cumsum(pairs) - 1]
+
+
+# The records that `rates` reads.
+
+
+def mixing_patterns(source: np.ndarray, recipient: np.ndarray, mixing: Mixing) -> np.ndarray:
+    """`rates.mixing_pattern`, for many pairs of profiles."""
+    if not len(mixing.source):
+        return np.zeros(len(source), dtype=np.int64)
+    count, (listed_for, _) = len(mixing.bounds), spread(np.diff(mixing.bounds))
+    keys = listed_for * count + mixing.source
+    return mixing.pattern[np.searchsorted(keys, recipient * count + source)]
+
+
+def circles_of(
+    home: np.ndarray, profile: np.ndarray, mixing: Mixing, people: np.ndarray | None = None
+) -> tuple[Circles, np.ndarray]:
+    """The distinct circles of some people, and each one's. With no dilution, one will do.
+
+    A row can stand for several `people` who live together.
+    """
+    if mixing.dilution == NO_DILUTION:
+        return Circles(np.zeros(2, dtype=np.int64), _NONE, np.zeros(0)), np.zeros_like(home)
+    groups, group = distinct(np.column_stack([home, profile]))
+    source, recipient = pairs_within(groups[:, 0])
+    people = np.bincount(group, people)[source] - (source == recipient)
+    source, recipient, people = (x[people > 0] for x in (source, recipient, people))
+    pattern = mixing_patterns(groups[source, 1], groups[recipient, 1], mixing)
+    entries, people = tally(recipient, pattern, weights=people)
+    owner, pattern = np.ascontiguousarray(entries.T)
+    bounds = running_totals(np.bincount(owner, minlength=len(groups)))
+    example, circle = distinct_groups(distinct(np.column_stack([pattern, people]))[1], bounds)
+    return _some(Circles(bounds, pattern, people), example), circle[group]
+
+
+def _some(circles: Circles, chosen: np.ndarray) -> Circles:
+    _, kept = segments(circles.bounds, chosen)
+    bounds = running_totals(np.diff(circles.bounds)[chosen])
+    return Circles(bounds, circles.pattern[kept], circles.people[kept])
+
+
+def distinct_pairs(
+    source: Patterns, recipient: Patterns, circle: np.ndarray, circles: Circles, mixing: Mixing
+) -> tuple[Pairs, np.ndarray]:
+    """The kinds among some pairs, and each pair's. `circle` is the recipient's."""
+    pattern = mixing_patterns(source.profile, recipient.profile, mixing)
+    if mixing.dilution != NO_DILUTION:
+        used, circle = np.unique(circle, return_inverse=True)
+        circles = _some(circles, used)
+    columns = [recipient.susceptibility, source.infectivity, pattern, circle]
+    kinds, kind = distinct(np.column_stack(columns))
+    susceptibility, infectivity, pattern, circle = np.ascontiguousarray(kinds.T)
+    return Pairs(susceptibility, infectivity, pattern, circle, circles), kind

@@ -1,4 +1,18 @@
-"""Linear predictors, as compiled code reads them. `effects.Effects` makes them from formulas."""
+"""The rate at which one housemate infects another, and its derivative. No other file defines it.
+
+The rate from i to j is
+
+    λ s_j × f_i × m_ij / (Σ m_kj)^δ,  where the sum is over j's housemates k,
+
+and j's hazard from the community is ψ s_j. The susceptibility s, the infectivity f and the mixing
+weight m are each the exponential of a linear predictor, and δ is the dilution. A *pattern* is a
+distinct set of the covariates of one predictor. A kernel calls `factors_at` once, for the value at
+every pattern, and then `pair_rate` for each pair.
+
+A gradient runs the same way backwards. A rate is a product, so the log-likelihood's derivative in
+the *logarithm* of a rate is also that in the logarithm of each factor. `add_to_pair` adds it to
+their *adjoints*, and `add_to_gradient` takes those totals to theta.
+"""
 
 import math
 from functools import partial
@@ -10,17 +24,18 @@ from ..inference.compiling import jit, routine, step
 from ..inference.records import Ints, Reals, RealTable
 from .exponential import exp
 
-_NEAR = 50.0  # two log rates so close that one can be had from the other, with no overflow
+# The places in theta of log ψ, and of log λ. Any further levels of λ follow it.
+COMMUNITY, HOUSEHOLD = 0, 1
 NO_DILUTION = -1  # as its place in theta
-NO_PAIR = -1  # as a pattern
-_LARGEST = 50.0  # of the logarithm of either factor
+# Limits on the logarithms of λ s and f, and of m and its divisor, so that their product is finite.
+_LARGEST, _LARGEST_MIXING = 300.0, 50.0
+_NEAR = 50.0  # two log rates so close that one can be had from the other, with no overflow
 
 
 class Predictor(NamedTuple):
     """Term j has the coefficient ``theta[first + j]``, and its value by pattern in ``terms[j]``.
 
-    A *pattern* is a distinct set of covariates. There can be thousands, so the loop over them is
-    the inner one.
+    There can be thousands of patterns, so the loop over them is the inner one.
     """
 
     terms: RealTable
@@ -41,107 +56,55 @@ class Predictor(NamedTuple):
         return Predictor.of(self.matrix[rows], self.first)
 
 
-class Meetings(NamedTuple):
-    """A recipient of profile r meets the sources from ``bounds[r]`` to ``bounds[r + 1]``.
+class Mixing(NamedTuple):
+    """Each pair's pattern of m, by its people's *profiles*, and the place of δ in theta.
 
-    Those are in order of profile, each with the `pattern` of that pair. With no terms of `pairs`
-    there are none.
+    A profile is a distinct set of the values that ``pairs=`` reads from one person. A recipient of
+    profile r lives with the `source` profiles from ``bounds[r]`` to ``bounds[r + 1]``, which are
+    in order. With no terms none is listed, and every pair has the pattern 0.
     """
 
     bounds: Ints
     source: Ints
     pattern: Ints
-
-
-class Pairs(NamedTuple):
-    """The terms of `pairs` by pattern, and the place of `dilution` in theta."""
-
-    predictor: Predictor
-    meetings: Meetings
-    dilution: int
+    dilution: int = NO_DILUTION
 
 
 class Predictors(NamedTuple):
-    """The logs of relative susceptibility to each source, of relative infectivity, and of m.
+    """The logarithms of s in the community, of s at home, of f and of m.
 
-    The first two are `alike` unless some term acts on one source alone.
+    The first two have the same patterns, and are `alike` unless some term acts on one source
+    alone. Those from ``levels[k]`` to ``levels[k + 1]`` have the k-th level of λ.
     """
 
     community: Predictor
     household: Predictor
     infectivity: Predictor
-    pairs: Pairs
+    pairs: Predictor
+    mixing: Mixing
+    levels: Ints
     alike: bool
 
-    def select(self, at_risk: np.ndarray, sources: np.ndarray) -> "Predictors":
-        """The same, with only these patterns of susceptibility and of infectivity."""
-        return self._replace(
-            community=self.community.select(at_risk),
-            household=self.household.select(at_risk),
-            infectivity=self.infectivity.select(sources),
-        )
 
+class Factors(NamedTuple):
+    """The model at one theta: ψ s, λ s, f and m by pattern, and δ if there is one.
 
-@step
-def patterns(predictor: Predictor) -> int:
-    """Their number."""
-    return predictor.terms.shape[1]
-
-
-@step
-def linear(predictor: Predictor, pattern: int, theta: Reals) -> float:
-    """The predictor's value for one pattern."""
-    total = 0.0
-    for j in range(len(predictor.terms)):
-        total += predictor.terms[j, pattern] * theta[predictor.first + j]
-    return total
-
-
-@step
-def exponentiate(
-    predictor: Predictor, theta: Reals, offset: float, largest: float, out: Reals
-) -> None:
-    """Fill `out` with exp(offset + predictor) for each pattern, up to exp(largest)."""
-    for pattern in range(len(out)):
-        out[pattern] = 0.0
-    for j in range(len(predictor.terms)):
-        coefficient = theta[predictor.first + j]
-        for pattern in range(len(out)):
-            out[pattern] += predictor.terms[j, pattern] * coefficient
-    for pattern in range(len(out)):
-        out[pattern] = exp(min(offset + out[pattern], largest))
-
-
-@step
-def exponentiate_both(
-    predictors: Predictors,
-    theta: Reals,
-    offsets: tuple[float, float],
-    largest: float,
-    community: Reals,
-    household: Reals,
-) -> None:
-    """`exponentiate` each source's susceptibility, at the cost of one if they are alike."""
-    exponentiate(predictors.community, theta, offsets[0], largest, community)
-    if predictors.alike and abs(offsets[1] - offsets[0]) < _NEAR:
-        ratio, most = math.exp(offsets[1] - offsets[0]), math.exp(largest)
-        for pattern in range(len(household)):
-            household[pattern] = min(community[pattern] * ratio, most)
-    else:
-        exponentiate(predictors.household, theta, offsets[1], largest, household)
-
-
-class Mixing(NamedTuple):
-    """The model at one theta: m for each pattern of `pairs`, and δ.
-
-    m is relative to the first pattern's, since its own value may be out of range. What that takes
-    from every rate is in `log_scale`.
+    An adjoint is one of these too. It has the derivative in δ, and in the logarithm of the others.
     """
 
-    meetings: Meetings
-    weights: Reals
-    dilution: float
-    log_scale: float
+    community: Reals
+    household: Reals
+    infectivity: Reals
+    pairs: Reals
+    dilution: Reals
+
+
+class Pair(NamedTuple):
+    """The patterns of a recipient's susceptibility, a source's infectivity, and their mixing."""
+
+    susceptibility: int
+    infectivity: int
+    mixing: int
 
 
 class Circles(NamedTuple):
@@ -155,121 +118,220 @@ class Circles(NamedTuple):
     people: Reals
 
 
-@routine
-def mixing_at(theta: Reals, pairs: Pairs) -> Mixing:
-    """With no formula and no dilution, every factor is 1."""
-    weights, reference = np.empty(patterns(pairs.predictor)), linear(pairs.predictor, 0, theta)
-    exponentiate(pairs.predictor, theta, -reference, _LARGEST, weights)
-    dilution = 0.0 if pairs.dilution == NO_DILUTION else theta[pairs.dilution]
-    return Mixing(pairs.meetings, weights, dilution, (1 - dilution) * reference)
+class Pairs(NamedTuple):
+    """A `Pair` for each distinct kind in a study, with its recipient's circle."""
+
+    susceptibility: Ints
+    infectivity: Ints
+    mixing: Ints
+    circle: Ints
+    circles: Circles
+
+
+# The rate, and its derivative.
 
 
 @step
-def has_terms(mixing: Mixing) -> bool:
-    """Whether m can differ from 1."""
-    return len(mixing.meetings.source) > 0
+def pair_rate(pair: Pair, diluted: float, factors: Factors) -> float:
+    """λ s f m / (Σ m)^δ, given the recipient's `dilution_of`."""
+    own = factors.household[pair.susceptibility] * factors.infectivity[pair.infectivity]
+    return own * factors.pairs[pair.mixing] * diluted
 
 
 @step
-def pair_pattern(mixing: Mixing, source: int, recipient: int) -> int:
-    """That of people with these profiles, or NO_PAIR if no two such people live together."""
-    if not has_terms(mixing):
-        return 0
-    bounds, sources, pattern = mixing.meetings
-    low, high = bounds[recipient], bounds[recipient + 1]
-    if low + source < high and sources[low + source] == source:  # as when all profiles meet
-        return pattern[low + source]
-    while low < high:
-        middle = (low + high) >> 1
-        if sources[middle] == source:
-            return pattern[middle]
-        if sources[middle] < source:
-            low = middle + 1
-        else:
-            high = middle
-    return NO_PAIR
+def add_to_pair(derivative: float, pair: Pair, adjoint: Factors) -> None:
+    """Take the derivative in a pair's log rate to its factors. `add_to_circle` needs it too."""
+    adjoint.household[pair.susceptibility] += derivative
+    adjoint.infectivity[pair.infectivity] += derivative
+    if len(adjoint.pairs) > 1:  # a lone pattern's total is that of λ, which is quicker to find
+        adjoint.pairs[pair.mixing] += derivative
 
 
 @step
-def pair_weight(mixing: Mixing, source: int, recipient: int) -> float:
-    """m, for people with these profiles. It is zero if no two such people live together."""
-    if not has_terms(mixing):
-        return 1.0
-    pattern = pair_pattern(mixing, source, recipient)
-    return 0.0 if pattern == NO_PAIR else mixing.weights[pattern]
-
-
-@step
-def diluted(mixing: Mixing, total: float) -> float:
-    """1 / total^δ, where the total is Σ m over someone's housemates."""
-    if mixing.dilution == 0 or total == 0:
-        return 1.0
-    return math.exp(min(-mixing.dilution * math.log(total), _LARGEST))
-
-
-@step
-def circle_total(mixing: Mixing, circles: Circles, circle: int) -> float:
-    """Σ m over one circle."""
+def _total_mixing(circle: int, circles: Circles, factors: Factors) -> float:
     total = 0.0
     for k in range(circles.bounds[circle], circles.bounds[circle + 1]):
-        total += circles.people[k] * mixing.weights[circles.pattern[k]]
+        total += circles.people[k] * factors.pairs[circles.pattern[k]]
     return total
 
 
+@step
+def dilution_of(circle: int, circles: Circles, factors: Factors) -> float:
+    """1 / (Σ m)^δ, over one circle."""
+    total = _total_mixing(circle, circles, factors) if len(factors.dilution) else 0.0
+    if total == 0:
+        return 1.0
+    return math.exp(min(-factors.dilution[0] * math.log(total), _LARGEST_MIXING))
+
+
+@step
+def add_to_circle(
+    derivative: float, circle: int, circles: Circles, factors: Factors, adjoint: Factors
+) -> None:
+    """Take the derivative in the logarithm of `dilution_of` to δ, and to each m in the sum."""
+    total = _total_mixing(circle, circles, factors) if len(factors.dilution) else 0.0
+    if total == 0:
+        return
+    adjoint.dilution[0] -= derivative * math.log(total)
+    by_total = -derivative * factors.dilution[0] / total
+    for k in range(circles.bounds[circle], circles.bounds[circle + 1]):
+        pattern = circles.pattern[k]
+        adjoint.pairs[pattern] += by_total * circles.people[k] * factors.pairs[pattern]
+
+
+# The same, for all the pairs of a study.
+
+
 @jit
-def dilutions(mixing: Mixing, circles: Circles) -> Reals:
-    """`diluted`, for every circle."""
-    factors = np.empty(len(circles.bounds) - 1)
-    for circle in range(len(factors)):
-        factors[circle] = diluted(mixing, circle_total(mixing, circles, circle))
-    return factors
+def dilutions(circles: Circles, factors: Factors) -> Reals:
+    """`dilution_of` each circle."""
+    diluted = np.empty(len(circles.bounds) - 1)
+    for circle in range(len(diluted)):
+        diluted[circle] = dilution_of(circle, circles, factors)
+    return diluted
 
 
-class Slopes(NamedTuple):
-    """The log-likelihood's slope in the log of each factor, by pattern, and its slope in δ.
-
-    `dilution` has one element if the model has a δ, and otherwise none.
-    """
-
-    community: Reals
-    household: Reals
-    infectivity: Reals
-    pairs: Reals
-    dilution: Reals
+@step
+def _pair(k: int, pairs: Pairs) -> Pair:
+    return Pair(pairs.susceptibility[k], pairs.infectivity[k], pairs.mixing[k])
 
 
 @routine
-def new_slopes(predictors: Predictors) -> Slopes:
-    """All zero."""
-    return Slopes(
-        community=np.zeros(patterns(predictors.community)),
-        household=np.zeros(patterns(predictors.household)),
-        infectivity=np.zeros(patterns(predictors.infectivity)),
-        pairs=np.zeros(patterns(predictors.pairs.predictor)),
-        dilution=np.zeros(int(predictors.pairs.dilution != NO_DILUTION)),
+def pair_rates(pairs: Pairs, factors: Factors) -> Reals:
+    """Each kind's `pair_rate`."""
+    rates, diluted = np.empty(len(pairs.circle)), dilutions(pairs.circles, factors)
+    for k in range(len(rates)):
+        rates[k] = pair_rate(_pair(k, pairs), diluted[pairs.circle[k]], factors)
+    return rates
+
+
+@routine
+def add_to_pairs(derivatives: Reals, pairs: Pairs, factors: Factors, adjoint: Factors) -> None:
+    """Take the derivative in each kind's log rate to the factors."""
+    for k in range(len(derivatives)):
+        add_to_pair(derivatives[k], _pair(k, pairs), adjoint)
+    if len(factors.dilution):
+        by_circle = np.zeros(len(pairs.circles.bounds) - 1)
+        for k in range(len(derivatives)):
+            by_circle[pairs.circle[k]] += derivatives[k]
+        for circle in range(len(by_circle)):
+            add_to_circle(by_circle[circle], circle, pairs.circles, factors, adjoint)
+
+
+@jit
+def rates_by_theta(thetas: RealTable, predictors: Predictors, pairs: Pairs) -> RealTable:
+    """`pair_rates`, for each row of theta."""
+    table = np.empty((len(thetas), len(pairs.circle)))
+    for row in range(len(thetas)):
+        rates = pair_rates(pairs, factors_at(thetas[row], predictors))
+        for k in range(len(rates)):
+            table[row, k] = rates[k]
+    return table
+
+
+# For people whose profiles are known only once they are drawn, or summed over.
+
+
+@step
+def mixing_pattern(source: int, recipient: int, mixing: Mixing) -> int:
+    """That of two housemates with these profiles."""
+    if not len(mixing.source):
+        return 0
+    low, high = mixing.bounds[recipient], mixing.bounds[recipient + 1] - 1
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if mixing.source[middle] < source else (low, middle)
+    return mixing.pattern[low]
+
+
+@routine
+def new_circle(size: int) -> Circles:
+    """Room for one, in a household of this size."""
+    return Circles(np.zeros(2, dtype=np.int64), np.zeros(size, dtype=np.int64), np.ones(size))
+
+
+@step
+def list_circle(member: int, profiles: Ints, mixing: Mixing, room: Circles) -> None:
+    """Make circle 0 of `room` that of one member of a household with these profiles."""
+    room.bounds[1] = len(profiles) - 1
+    for k in range(len(profiles)):
+        if k != member:
+            room.pattern[k - (k > member)] = mixing_pattern(profiles[k], profiles[member], mixing)
+
+
+# From theta to the factors, and from their adjoints back.
+
+
+@step
+def linear(predictor: Predictor, pattern: int, theta: Reals) -> float:
+    """The predictor's value for one pattern."""
+    total = 0.0
+    for j in range(len(predictor.terms)):
+        total += predictor.terms[j, pattern] * theta[predictor.first + j]
+    return total
+
+
+@routine
+def _linear_predictor(predictor: Predictor, theta: Reals) -> Reals:
+    """The same, for every pattern."""
+    values = np.zeros(predictor.terms.shape[1])
+    for j in range(len(predictor.terms)):
+        coefficient = theta[predictor.first + j]
+        for pattern in range(len(values)):
+            values[pattern] += predictor.terms[j, pattern] * coefficient
+    return values
+
+
+@routine
+def _exponentiate(values: Reals, offset: float, largest: float) -> None:
+    for k in range(len(values)):
+        values[k] = exp(min(offset + values[k], largest))
+
+
+@jit
+def factors_at(theta: Reals, predictors: Predictors) -> Factors:
+    """f and m are relative to their first patterns', since their own values may be out of range.
+
+    What that takes from every rate is put into λ s.
+    """
+    place, levels = predictors.mixing.dilution, predictors.levels
+    community = _linear_predictor(predictors.community, theta)
+    household = (
+        community.copy() if predictors.alike else _linear_predictor(predictors.household, theta)
     )
+    infectivity = _linear_predictor(predictors.infectivity, theta)
+    pairs = _linear_predictor(predictors.pairs, theta)
+    dilution = theta[:0] if place == NO_DILUTION else theta[place : place + 1]
+    taken = infectivity[0] + pairs[0] * (1 - dilution[0] if len(dilution) else 1.0)
+    _exponentiate(infectivity, -infectivity[0], _LARGEST)
+    _exponentiate(pairs, -pairs[0], _LARGEST_MIXING)
+    _exponentiate(community, theta[COMMUNITY], _LARGEST)
+    for level in range(len(levels) - 1):
+        first, last, log_rate = levels[level], levels[level + 1], theta[HOUSEHOLD + level] + taken
+        if predictors.alike and abs(log_rate - theta[COMMUNITY]) < _NEAR:  # it needs no more exp
+            ratio, most = math.exp(log_rate - theta[COMMUNITY]), math.exp(_LARGEST)
+            for pattern in range(first, last):
+                household[pattern] = min(community[pattern] * ratio, most)
+        else:
+            _exponentiate(household[first:last], log_rate, _LARGEST)
+    return Factors(community, household, infectivity, pairs, dilution)
 
 
-@step
-def add_to_pair(slope: float, mixing: Mixing, source: int, recipient: int, slopes: Slopes) -> None:
-    """Add to the slope in log m, for people with these profiles."""
-    pattern = pair_pattern(mixing, source, recipient)
-    if pattern != NO_PAIR:
-        slopes.pairs[pattern] += slope
-
-
-@step
-def through_dilution(slope: float, mixing: Mixing, total: float, slopes: Slopes) -> float:
-    """From the slope in log(1 / total^δ), add to that in δ and return that in the total."""
-    if total == 0:
-        return 0.0
-    slopes.dilution[0] -= slope * math.log(total)
-    return -slope * mixing.dilution / total
+@routine
+def new_adjoint(factors: Factors) -> Factors:
+    """All zero."""
+    return Factors(
+        np.zeros(len(factors.community)),
+        np.zeros(len(factors.household)),
+        np.zeros(len(factors.infectivity)),
+        np.zeros(len(factors.pairs)),
+        np.zeros(len(factors.dilution)),
+    )
 
 
 @partial(step, any_order=True)
 def add_to_coefficients(predictor: Predictor, by_pattern: Reals, gradient: Reals) -> None:
-    """From the slope in a predictor's value for each pattern."""
+    """From the derivative in a predictor's value for each pattern."""
     for j in range(len(predictor.terms)):
         total = 0.0
         for pattern in range(len(by_pattern)):
@@ -286,24 +348,29 @@ def _sum(values: Reals) -> float:
 
 
 @routine
-def add_to_terms(
-    theta: Reals, predictors: Predictors, slopes: Slopes, gradient: Reals
-) -> tuple[float, float]:
-    """Add the slopes in the coefficients and in δ, and return those in log ψ and log λ.
+def add_to_gradient(
+    theta: Reals, predictors: Predictors, adjoint: Factors, gradient: Reals
+) -> None:
+    """The reverse of `factors_at`. It uses up the adjoint.
 
-    This uses up `slopes`. A kernel takes its factors relative to the first pattern's, which cancels
-    in every hazard. Only δ needs it put back, since its slope has log Σ m in it.
+    Taking f and m relative to their first patterns' cancels in every rate. Only δ needs it put
+    back, since its derivative has log Σ m in it.
     """
-    community, household, pairs = _sum(slopes.community), _sum(slopes.household), predictors.pairs
+    levels, at_home = predictors.levels, 0.0
+    gradient[COMMUNITY] += _sum(adjoint.community)
+    for level in range(len(levels) - 1):
+        gradient[HOUSEHOLD + level] = _sum(adjoint.household[levels[level] : levels[level + 1]])
+        at_home += gradient[HOUSEHOLD + level]
     if predictors.alike:
-        for pattern in range(len(slopes.community)):
-            slopes.community[pattern] += slopes.household[pattern]
+        for pattern in range(len(adjoint.community)):
+            adjoint.community[pattern] += adjoint.household[pattern]
     else:
-        add_to_coefficients(predictors.household, slopes.household, gradient)
-    add_to_coefficients(predictors.community, slopes.community, gradient)
-    add_to_coefficients(predictors.infectivity, slopes.infectivity, gradient)
-    add_to_coefficients(pairs.predictor, slopes.pairs, gradient)
-    if len(slopes.dilution):
-        reference = linear(pairs.predictor, 0, theta)
-        gradient[pairs.dilution] += slopes.dilution[0] - household * reference
-    return community, household
+        add_to_coefficients(predictors.household, adjoint.household, gradient)
+    if len(adjoint.pairs) == 1:
+        adjoint.pairs[0] += at_home
+    add_to_coefficients(predictors.community, adjoint.community, gradient)
+    add_to_coefficients(predictors.infectivity, adjoint.infectivity, gradient)
+    add_to_coefficients(predictors.pairs, adjoint.pairs, gradient)
+    if len(adjoint.dilution):
+        first = linear(predictors.pairs, 0, theta)
+        gradient[predictors.mixing.dilution] += adjoint.dilution[0] - at_home * first

@@ -16,9 +16,9 @@ from matplotlib.ticker import (
 )
 
 from ..errors import StudyError, choose
+from ..models.estimands import RatioNote
 from ..models.fit import Fit
 from ..regression.pairs import FROM, variable_of
-from ..regression.ratios import RatioNote
 from ..study.line_list import levels_of
 from .fits import compare
 from .style import draw_intervals, own_axes, plain

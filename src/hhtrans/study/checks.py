@@ -162,7 +162,7 @@ def near_miss(name: str, absent: Collection[str], synonyms: Mapping[str, str]) -
     return None
 
 
-def point_out_near_misses(meant: Iterable[tuple[str, str | None]]) -> None:
+def warn_of_near_misses(meant: Iterable[tuple[str, str | None]]) -> None:
     """A misnamed optional column becomes a covariate, and would quietly change the analysis."""
     for name, ours in meant:
         if ours is not None:
@@ -172,14 +172,14 @@ def point_out_near_misses(meant: Iterable[tuple[str, str | None]]) -> None:
             )
 
 
-def point_out_stray_days(parser: Parser, days: dict[str, np.ndarray]) -> None:
+def warn_of_outlying_days(parser: Parser, days: dict[str, np.ndarray]) -> None:
     """A wrong year takes a case out of the risk set, or adds a year to follow-up."""
-    for name, rows in stray_days(days, parser["household"].rows).items():
+    for name, rows in _outlying_days(days, parser["household"].rows).items():
         if rows.any():
-            warn_of_strays(parser[name], rows)
+            warn_of_outliers(parser[name], rows)
 
 
-def warn_of_strays(column: Column, rows: np.ndarray) -> None:
+def warn_of_outliers(column: Column, rows: np.ndarray) -> None:
     """Name some days that are far from the rest."""
     cells = listed((column.shown(place) for place in np.unique(column.rows[rows])), 5)
     warn(
@@ -188,7 +188,7 @@ def warn_of_strays(column: Column, rows: np.ndarray) -> None:
     )
 
 
-def point_out_dates_as_labels(column: Column) -> None:
+def warn_of_dates_as_labels(column: Column) -> None:
     """A spreadsheet turns the labels 1-2 and 1/2 alike into a date."""
     rows = column.where(lambda cell: isinstance(cell, dt.date) or _DATE_LIKE.fullmatch(str(cell)))
     if rows.any():
@@ -203,7 +203,7 @@ def point_out_dates_as_labels(column: Column) -> None:
 FAR = 120  # days with no other day between; a wrong year leaves more in any one season
 
 
-def stray_days(days: Mapping[str, np.ndarray], household: np.ndarray) -> dict[str, np.ndarray]:
+def _outlying_days(days: Mapping[str, np.ndarray], household: np.ndarray) -> dict[str, np.ndarray]:
     """For each column of days, the rows that look wrong.
 
     A study of several seasons has gaps too, and there a wrong year can land among real days. So a
@@ -213,28 +213,28 @@ def stray_days(days: Mapping[str, np.ndarray], household: np.ndarray) -> dict[st
     onset, start, end = (days.get(name, empty) for name in ("onset", "start", "end"))
     table = np.array([onset, start, end])
     group = _groups(table)
-    stray = in_small_groups(table)
-    seasons = len(np.unique(group[(group >= 0) & ~stray]))
-    for number in np.unique(group[stray]):
+    outlying = in_small_groups(table)
+    seasons = len(np.unique(group[(group >= 0) & ~outlying]))
+    for number in np.unique(group[outlying]):
         inside = group == number
         begins_and_ends = inside[:2].any() and inside[2].any()
         households = len(np.unique(household[inside.any(axis=0)]))
         if begins_and_ends and (households > 1 or seasons > 1):
-            stray &= ~inside  # a small season of its own
+            outlying &= ~inside  # a small season of its own
 
     begin = np.where(np.isnan(start), onset, start)
-    trusted = ~stray.any(axis=0)
-    for day in np.unique(table[stray]):
+    trusted = ~outlying.any(axis=0)
+    for day in np.unique(table[outlying]):
         if np.any(trusted & (begin <= day) & (day <= end)):
-            stray &= table != day  # others were being followed then
+            outlying &= table != day  # others were being followed then
 
-    stray[0] |= start - onset > FAR
-    unexplained = ~stray.any(axis=0)
+    outlying[0] |= start - onset > FAR
+    unexplained = ~outlying.any(axis=0)
     # People do stay on for another season, so with a start only a few long spans are suspect.
     lengths = end - start
-    stray[1:] |= _long(lengths) & in_small_groups(lengths[None])[0] & unexplained
-    stray[0] |= _long(np.where(np.isnan(start), end - onset, np.nan)) & unexplained
-    found = dict(zip(("onset", "start", "end"), stray, strict=True))
+    outlying[1:] |= _long(lengths) & in_small_groups(lengths[None])[0] & unexplained
+    outlying[0] |= _long(np.where(np.isnan(start), end - onset, np.nan)) & unexplained
+    found = dict(zip(("onset", "start", "end"), outlying, strict=True))
     for name in days.keys() - found.keys():
         found[name] = in_small_groups(np.array([*table, days[name]]))[3]
     return {name: found[name] for name in days}
@@ -283,13 +283,11 @@ _MOST_ROWS = 0.8
 _MANY_LABELS = 20
 
 
-def point_out_repeats(people: pd.DataFrame, rows: pd.Index) -> None:
+def warn_of_repeats(people: pd.DataFrame, rows: pd.Index) -> None:
     """Warn if some column, under any name, seems to label people and to repeat them."""
-    evidence = _Evidence(people)
-    for name in sorted(
-        evidence.candidates, key=lambda name: not _is_named(name, _PERSON | _RECORD)
-    ):
-        if (repeated := evidence.repeated_people(name)) is not None:
+    columns = _Candidates(people)
+    for name in sorted(columns.candidates, key=lambda name: not _is_named(name, _PERSON | _RECORD)):
+        if (repeated := columns.repeated_people(name)) is not None:
             warn(
                 f"Rows {listed(rows[repeated])} repeat a {name!r} within a household. If that "
                 "labels people, these are duplicates: each row counts as another person, so a "
@@ -298,7 +296,7 @@ def point_out_repeats(people: pd.DataFrame, rows: pd.Index) -> None:
             return
 
 
-class _Evidence:
+class _Candidates:
     """A study's covariates, sorted by what their headers suggest, and coded as whole numbers."""
 
     def __init__(self, people: pd.DataFrame) -> None:

@@ -65,7 +65,7 @@ def read_counts(
     if clash := {"household", "group", "index_case"}.intersection(others):
         raise StudyError(f"Rename the column {listed(clash)}: the line list needs that name.")
 
-    checks.point_out_near_misses((name, _meant(name, groups, found)) for name in others)
+    checks.warn_of_near_misses((name, _meant(name, groups, found)) for name in others)
 
     counted = ["households", *found.values()]
     parser = Parser(table, counted, missing=missing, decimal=decimal)

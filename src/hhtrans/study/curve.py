@@ -10,7 +10,7 @@ import pandas as pd
 from ..errors import StudyError, listed, refuse, warn
 from .cells.column import Column
 from .cells.parser import Parser
-from .checks import in_small_groups, warn_of_strays
+from .checks import in_small_groups, warn_of_outliers
 from .columns import show_day
 from .table import Table
 
@@ -64,13 +64,13 @@ def daily_curve(series: pd.Series | Curve, name: str) -> Curve:
     days = series.index.start_time if isinstance(series.index, pd.PeriodIndex) else series.index
     table = Table(pd.DataFrame({"day": days, "value": series.array}, index=series.index))
     heading = "" if isinstance(series.index, pd.PeriodIndex) else str(series.index.name or "")
-    doubt = (
+    warning = (
         f"Each week of {name} is taken to start on its date. But pandas' resample, and many "
         "reports, label a week by its last day, which would place the curve six days late. Say "
         f"which it is: {name}.rename_axis('week ending') or {name}.rename_axis('week starting')."
     )
-    doubt = doubt if _may_end_weeks(series.index) else ""
-    return by_day(Parser(table, ("day", "value")), heading, None, doubt)
+    warning = warning if _may_end_weeks(series.index) else ""
+    return by_day(Parser(table, ("day", "value")), heading, None, warning)
 
 
 def _may_end_weeks(index: pd.Index) -> bool:
@@ -80,10 +80,10 @@ def _may_end_weeks(index: pd.Index) -> bool:
     return all(isinstance(day, dt.date) and day.weekday() >= _SATURDAY for day in index)
 
 
-def by_day(parser: Parser, heading: str, week: str | None, doubt: str) -> Curve:
+def by_day(parser: Parser, heading: str, week: str | None, warning: str) -> Curve:
     """The curve in the columns ``day`` and ``value``. Rows that are weeks apart are weekly.
 
-    Any `doubt` is the warning to give if neither `week` nor the days' `heading` says how a week
+    Any `warning` is given if neither `week` nor the days' `heading` says how a week
     is dated.
     """
     numbers, dated = parser.calendar.days(["day"])
@@ -103,8 +103,8 @@ def by_day(parser: Parser, heading: str, week: str | None, doubt: str) -> Curve:
         return spread(days, values, 1, dated)
     if week is None:
         week = "ending" if re.search(r"(?<![a-z])end|weekend", heading) else "starting"
-        if doubt and week == "starting" and not re.search("start|begin|commenc", heading):
-            warn(doubt)
+        if warning and week == "starting" and not re.search("start|begin|commenc", heading):
+            warn(warning)
     return spread(days - 6 if week == "ending" else days, values, 7, dated)
 
 
@@ -118,13 +118,13 @@ def checked_values(parser: Parser, when: Column, days: np.ndarray) -> np.ndarray
     refuse(parser.problems)
     if not np.any(values > 0):
         raise StudyError("The curve has no value above zero.")
-    stray, ordered = in_small_groups(days[None])[0], np.sort(days)
+    outlying, ordered = in_small_groups(days[None])[0], np.sort(days)
     far = np.isin(days, ordered[1:][np.diff(ordered) > _LONGEST_GAP])
-    if stray.any() or len(days) < _FEWEST_DAYS:  # else whole seasons were left out
+    if outlying.any() or len(days) < _FEWEST_DAYS:  # else whole seasons were left out
         when.fault(far, "is over a year after the day before it. Is a year mistyped?")
     refuse(parser.problems)
-    if stray.any():
-        warn_of_strays(when, stray)
+    if outlying.any():
+        warn_of_outliers(when, outlying)
     return values
 
 

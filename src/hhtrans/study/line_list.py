@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..arrays import running_totals, spread
+from ..arrays import running_totals, segments
 from ..errors import Problem, StudyError, not_found, refuse
 from .cells.column import Reading
 from .columns import (
@@ -121,8 +121,8 @@ class LineList:
     def people_of(self, households: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each member of these households: their household's place among those, and who."""
         order, bounds = self.members
-        home, place = spread(np.diff(bounds)[households])
-        return home, order[bounds[households][home] + place]
+        home, place = segments(bounds, households)
+        return home, order[place]
 
     def lives_with(self, group: np.ndarray) -> np.ndarray:
         """Whether each person lives with someone else from a group, which is a mask."""

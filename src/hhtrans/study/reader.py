@@ -16,7 +16,7 @@ from .assumptions import warn_of_merged_households
 from .cells import spelling
 from .cells.column import Codes, Column, Reading
 from .cells.parser import Missing, Parser, read_flags, read_labels
-from .checks import FROM_DOSES, point_out_repeats, unknown_doses
+from .checks import FROM_DOSES, unknown_doses, warn_of_repeats
 from .columns import DAYS, FLAGS, ONSET_BOUNDS, STANDARD, as_days
 from .formats.files import Source, is_path, read_table
 from .line_list import LineList
@@ -110,9 +110,9 @@ def read_study(
     checks.check_days(parser, days)
     refuse(parser.problems)
 
-    checks.point_out_stray_days(parser, days)
-    checks.point_out_dates_as_labels(parser["household"])
-    point_out_repeats(people, table.cells.index)
+    checks.warn_of_outlying_days(parser, days)
+    checks.warn_of_dates_as_labels(parser["household"])
+    warn_of_repeats(people, table.cells.index)
     readings = {name: column.reading for name, column in parser.columns.items()}
     if "index_case" in people:
         people["index_case"] = _index_cases(parser, people)
@@ -164,7 +164,7 @@ def _line_list(
     if table.cells.empty:
         raise StudyError("The line list has a header but no people.")
     absent = [name for name in STANDARD if name not in table.cells]
-    checks.point_out_near_misses(
+    checks.warn_of_near_misses(
         (name, _meant(table.cells[name], absent)) for name in table.cells if name not in STANDARD
     )
     return table

@@ -136,8 +136,8 @@ def calibrate(
         draws = analyst.posterior(own_space, run).thetas(_KEPT)
         thetas = np.vstack([analyst.parameters.theta(truth), draws])
         # Any function of theta and the data will do, so unseen data may stay at their start.
-        heights = analyst.constrained_likelihood.terms(thetas, 1)
-        values = np.column_stack([thetas[:, own_space.places], heights])
+        log_likelihoods = analyst.constrained_likelihood.terms(thetas, 1)
+        values = np.column_stack([thetas[:, own_space.places], log_likelihoods])
         ties = np.sum(values[1:] == values[0], axis=0)
         ranks = np.sum(values[1:] < values[0], axis=0) + rng.integers(ties + 1)
         return dict(zip([*own_space.names, "log-likelihood"], ranks.tolist(), strict=True))

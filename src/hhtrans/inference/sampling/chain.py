@@ -97,7 +97,7 @@ def to_y(z: float, j: int, skew: Skew) -> float:
 
 @step
 def from_y(y: float, j: int, skew: Skew) -> tuple[float, float, float]:
-    """Coordinate j's z, its slope in y, and the slope in y of that slope's logarithm."""
+    """Coordinate j's z, its derivative in y, and the derivative in y of that derivative's logarithm."""
     centre, width, bend = skew.centre[j], skew.width[j], skew.bend[j]
     if bend == 0:
         return y, 1.0, 0.0
@@ -112,14 +112,14 @@ def from_y(y: float, j: int, skew: Skew) -> tuple[float, float, float]:
 
 
 @jit
-def straightened(z: RealTable, slopes: RealTable, skew: Skew) -> tuple[RealTable, RealTable]:
-    """From rows of draws and of their log density's slopes, to the same on the scale y."""
+def straightened(z: RealTable, gradients: RealTable, skew: Skew) -> tuple[RealTable, RealTable]:
+    """From rows of draws and of their log density's gradients, to the same on the scale y."""
     y, by_y = np.empty(z.shape), np.empty(z.shape)
     for row in range(len(z)):
         for j in range(z.shape[1]):
             y[row, j] = to_y(z[row, j], j, skew)
             _, stretch, by_stretch = from_y(y[row, j], j, skew)
-            by_y[row, j] = slopes[row, j] * stretch + by_stretch
+            by_y[row, j] = gradients[row, j] * stretch + by_stretch
     return y, by_y
 
 

@@ -206,7 +206,7 @@ def _pulls(space: Space, draws: np.ndarray) -> np.ndarray:
         scaled[:, j] = whole.unconstrain(draws[:, j])
         if np.isfinite(whole.lower):
             scaled[:, j] = np.clip(scaled[:, j], -LARGEST_LOG, LARGEST_LOG)
-            density += whole.log_slope(scaled[:, j])
+            density += whole.log_jacobian(scaled[:, j])
     covariance = (density - density.mean()) @ (scaled - scaled.mean(axis=0)) / len(draws)
     return np.abs(covariance) / np.maximum(scaled.std(axis=0), 1e-300)
 

@@ -16,13 +16,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiling import Compiled, routine, step
-from ..density import Target, log_density_and_slopes, move_to, new_target
+from ..density import Target, log_density_at, move_to, new_target
 from ..likelihood import KernelCall
 from ..progress import Stop
 from ..records import Packed, Reals, RealTable
 from .chain import Redraw, Tuning, accept, from_y, to_y
 
-# A row of draws has these, then z, then the slopes at z.
+# A row of draws has these, then z, then the gradient at z.
 DIVERGED, REFINED, ACCEPTED, GRADIENTS, FIRST_Z = range(5)
 
 _SHORTEST, _LONGEST = 1.5, 2.3  # turns in radians: past a quarter, to make up for rejections
@@ -35,16 +35,16 @@ _SMOOTH, _ROUGH, _BLOCKED = range(3)
 class _State(NamedTuple):
     """A standardised position and its momentum, and the z that it stands for.
 
-    `height` is the position's log density, and `kick` is its slope less the standard normal's.
-    `slopes` are those of the log density of z.
+    `log_density` is the position's, and `kick` is its gradient less the standard normal's.
+    `gradient` is that of the log density of z.
     """
 
     position: Reals
     momentum: Reals
     kick: Reals
     z: Reals
-    slopes: Reals
-    height: Reals  # one element
+    gradient: Reals
+    log_density: Reals  # one element
 
 
 class _Course(NamedTuple):
@@ -66,41 +66,45 @@ def _new_state(size: int) -> _State:
 def _copy(source: _State, state: _State) -> None:
     for i in range(len(state.z)):
         state.position[i], state.momentum[i] = source.position[i], source.momentum[i]
-        state.kick[i], state.z[i], state.slopes[i] = source.kick[i], source.z[i], source.slopes[i]
-    state.height[0] = source.height[0]
+        state.kick[i], state.z[i], state.gradient[i] = (
+            source.kick[i],
+            source.z[i],
+            source.gradient[i],
+        )
+    state.log_density[0] = source.log_density[0]
 
 
 @routine
-def _evaluate(state: _State, gradient: KernelCall, course: _Course) -> None:
-    """Work out the rest of a state from its position."""
+def _evaluate(state: _State, kernel: KernelCall, course: _Course) -> None:
+    """Work out the rest of a state from its position. The kernel is one with a gradient."""
     (centre, root, _), skew, y = course.tuning.normal, course.tuning.skew, course.y
     for i in range(len(centre)):
         y[i] = centre[i]
         for j in range(i + 1):
             y[i] += root[i, j] * state.position[j]
         state.z[i], state.kick[i] = from_y(y[i], i, skew)[0], state.position[i]
-    state.height[0] = log_density_and_slopes(state.z, gradient, course.target, state.slopes)
+    state.log_density[0] = log_density_at(state.z, kernel, course.target, state.gradient)
     course.row[GRADIENTS] += 1
     for i in range(len(centre)):
-        slope = state.slopes[i]
+        derivative = state.gradient[i]
         if skew.bend[i]:
             _, stretch, by_stretch = from_y(y[i], i, skew)
-            state.height[0] += math.log(stretch)
-            slope = slope * stretch + by_stretch
+            state.log_density[0] += math.log(stretch)
+            derivative = derivative * stretch + by_stretch
         for j in range(i + 1):
-            state.kick[j] += root[i, j] * slope
+            state.kick[j] += root[i, j] * derivative
 
 
 @step
 def _energy(state: _State) -> float:
-    total = -state.height[0]
+    total = -state.log_density[0]
     for i in range(len(state.z)):
         total += state.momentum[i] ** 2 / 2
     return total
 
 
 @step
-def _travel(state: _State, turn: float, steps: int, gradient: KernelCall, course: _Course) -> int:
+def _travel(state: _State, turn: float, steps: int, kernel: KernelCall, course: _Course) -> int:
     """Move a state along its trajectory, and say how that went."""
     half, cos, sin = turn / steps / 2, math.cos(turn / steps), math.sin(turn / steps)
     lowest = highest = _energy(state)
@@ -108,8 +112,8 @@ def _travel(state: _State, turn: float, steps: int, gradient: KernelCall, course
         for i in range(len(state.z)):
             x, p = state.position[i], state.momentum[i] + half * state.kick[i]
             state.position[i], state.momentum[i] = cos * x + sin * p, cos * p - sin * x
-        _evaluate(state, gradient, course)
-        if state.height[0] == -np.inf:
+        _evaluate(state, kernel, course)
+        if state.log_density[0] == -np.inf:
             return _BLOCKED
         for i in range(len(state.z)):
             state.momentum[i] += half * state.kick[i]
@@ -127,14 +131,14 @@ def _refine(
     turn: float,
     steps: int,
     most: int,
-    gradient: KernelCall,
+    kernel: KernelCall,
     course: _Course,
 ) -> tuple[int, int]:
     """Travel with twice the steps each time, up to the `most`. Says how, and with how many."""
     tries = 0
     while steps <= most:
         _copy(start, end)
-        outcome, tries = _travel(end, turn, steps, gradient, course), tries + 1
+        outcome, tries = _travel(end, turn, steps, kernel, course), tries + 1
         if outcome == _SMOOTH or (outcome == _BLOCKED and tries >= _WALL_TRIES):
             return outcome, steps
         steps *= 2
@@ -144,7 +148,7 @@ def _refine(
 @step
 def _move(
     states: tuple[_State, _State, _State],
-    gradient: KernelCall,
+    kernel: KernelCall,
     course: _Course,
     rng: np.random.Generator,
 ) -> None:
@@ -155,12 +159,12 @@ def _move(
     quarters = 1 + (course.tuning.quarters - 1) * rng.random()
     turn = quarters * (_SHORTEST + (_LONGEST - _SHORTEST) * rng.random())
     steps = round(quarters * course.tuning.steps)
-    outcome, needed = _refine(here, there, turn, steps, _MOST_STEPS, gradient, course)
+    outcome, needed = _refine(here, there, turn, steps, _MOST_STEPS, kernel, course)
     course.row[DIVERGED] += outcome == _ROUGH
     course.row[REFINED] += needed > steps
     if outcome != _SMOOTH or not accept(_energy(here) - _energy(there), rng):
         return
-    outcome, _ = _refine(there, back, -turn, steps, needed // 2, gradient, course)
+    outcome, _ = _refine(there, back, -turn, steps, needed // 2, kernel, course)
     if outcome == _ROUGH:
         course.row[ACCEPTED] += 1
         _copy(there, here)
@@ -168,7 +172,7 @@ def _move(
 
 @Compiled
 def advance(
-    gradient: KernelCall,
+    kernel: KernelCall,
     redraw: Redraw,
     unseen: bool,
     data: Packed,
@@ -187,7 +191,7 @@ def advance(
         y[i] = to_y(z[i], i, tuning.skew)
         for j in range(i + 1):
             here.position[i] += normal.inverse[i, j] * (y[j] - normal.centre[j])
-    _evaluate(here, gradient, _Course(target, tuning, y, draws[0]))
+    _evaluate(here, kernel, _Course(target, tuning, y, draws[0]))
     for draw in range(len(draws)):
         course = _Course(target, tuning, y, draws[draw])
         for _ in range(tuning.thin):
@@ -196,8 +200,8 @@ def advance(
             if unseen:
                 move_to(here.z, target.space, target.point)
                 redraw(target.point.theta, data, rng)
-                _evaluate(here, gradient, course)
-            _move(states, gradient, course, rng)
+                _evaluate(here, kernel, course)
+            _move(states, kernel, course, rng)
         for i in range(size):
             z[i] = draws[draw, FIRST_Z + i] = here.z[i]
-            draws[draw, FIRST_Z + size + i] = here.slopes[i]
+            draws[draw, FIRST_Z + size + i] = here.gradient[i]

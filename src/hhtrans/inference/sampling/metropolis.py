@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ..compiling import Compiled, step
-from ..density import Target, log_density, move_to, new_target
+from ..density import Target, log_density_at, move_to, new_target
 from ..likelihood import KernelCall
 from ..progress import Stop
 from ..records import Packed, Reals, RealTable
@@ -76,7 +76,7 @@ def _propose_walk(
 @step
 def _sweep(
     z: Reals,
-    height: float,
+    log_density: float,
     kernel: KernelCall,
     target: Target,
     normal: Normal,
@@ -84,7 +84,7 @@ def _sweep(
     noise: Reals,
     proposed: Reals,
 ) -> float:
-    """Take the two steps from z, whose log density is `height`. Returns the new height."""
+    """Take the two steps from z, which has this `log_density`. Returns the new one."""
     for move in range(2):
         if move == 0:
             _propose_afresh(normal, rng, noise, proposed)
@@ -92,12 +92,12 @@ def _sweep(
         else:
             _propose_walk(z, normal, rng, noise, proposed)
             hastings = 0.0
-        trial = log_density(proposed, kernel, target)
-        if accept(trial - height + hastings, rng):
-            height = trial
+        trial = log_density_at(proposed, kernel, target, None)
+        if accept(trial - log_density + hastings, rng):
+            log_density = trial
             for i in range(len(z)):
                 z[i] = proposed[i]
-    return height
+    return log_density
 
 
 @Compiled
@@ -116,14 +116,16 @@ def advance(
     """Move a chain on from z, filling `draws`. Any `unseen` data are redrawn between sweeps."""
     target = new_target(data, space, stop)
     proposed, noise = np.zeros(len(z)), np.zeros(len(z))
-    height = log_density(z, kernel, target)
+    log_density = log_density_at(z, kernel, target, None)
     for draw in range(len(draws)):
         for number in range(tuning.thin):
             if stop[0]:
                 return
             if unseen and number % _REDRAW_EVERY == 0:
                 move_to(z, target.space, target.point)
-                height += redraw(target.point.theta, data, rng)
-            height = _sweep(z, height, kernel, target, tuning.normal, rng, noise, proposed)
+                log_density += redraw(target.point.theta, data, rng)
+            log_density = _sweep(
+                z, log_density, kernel, target, tuning.normal, rng, noise, proposed
+            )
         for i in range(len(z)):
             draws[draw, i] = z[i]

@@ -39,7 +39,7 @@ class Posterior(Result):
 
     @property
     def short_run_warnings(self) -> list[str]:
-        """The cautions that more draws might remove."""
+        """Those that more draws might remove."""
         return diagnostics.convergence_warnings(self.space.names, self.convergence)
 
     def thetas(self, count: int | None = None) -> np.ndarray:
@@ -62,7 +62,7 @@ class Posterior(Result):
     def derive(self, function: Derived) -> Estimates:
         return Estimates.of_draws(function(self.thetas()))
 
-    def cautions(self) -> list[str]:
+    def warnings(self) -> list[str]:
         messages = prior_warnings(self.space, self.thetas())
         if self.diverged is not None and self.diverged.any():
             messages.append(

@@ -115,11 +115,11 @@ class Chains:
     def go(self, tuning: Tuning, count: int, label: str) -> np.ndarray:
         """More rows from each chain: a Hamiltonian one's if there are steps, or else just z."""
         likelihood, size = self._likelihood, len(tuning.normal.centre)
-        advance, kernel, width = metropolis.advance, likelihood.kernel, size
-        if tuning.steps and likelihood.gradient:
-            advance, kernel = hamiltonian.advance, likelihood.gradient.kernel
+        advance, kernel, width = metropolis.advance, likelihood.kernel.call, size
+        if tuning.steps and likelihood.kernel.gradient:
+            advance, kernel = hamiltonian.advance, likelihood.kernel.gradient
             width = hamiltonian.FIRST_Z + 2 * size
-        model = kernel.call, self._redraw or nothing_unseen, self._redraw is not None
+        model = kernel, self._redraw or nothing_unseen, self._redraw is not None
 
         def extend(chain: int, count: int, stop: Stop) -> np.ndarray:
             rows, own = np.zeros((count, width)), (self._rngs[chain], self._states[chain])

@@ -61,10 +61,10 @@ def warm_up(window: Window, normal: Normal, chains: int, likelihood: Likelihood)
     less than gradients, or than compiling them. And in a small problem that is far from normal,
     many cheap sweeps get into the corners better.
     """
-    size, gradient = len(normal.centre), likelihood.gradient
+    size = len(normal.centre)
     at_mode = Tuning(normal, Skew.none(size))
     if not likelihood.gradient_for(size):
-        most = max(gradient.cost, _LITTLE_WORK / likelihood.cost) if gradient else math.inf
+        most = max(likelihood.gradient_cost, _LITTLE_WORK / likelihood.cost)
         tuning = _metropolis(window, at_mode, most)
         if tuning.thin <= most:
             return tuning
@@ -118,11 +118,11 @@ def _hamiltonian(window: Window, tuning: Tuning, chains: int) -> Tuning:
 
 def _try(window: Window, tuning: Tuning, total: int, chains: int) -> _Trial:
     rows = window(tuning, _BATCH * math.ceil(total / chains / _BATCH))
-    z, slopes = np.split(rows[..., FIRST_Z:], 2, axis=-1)
+    z, gradients = np.split(rows[..., FIRST_Z:], 2, axis=-1)
     shares = rows[..., :FIRST_Z].mean(axis=(0, 1))
     pooled = np.concatenate(z)
     skew = Skew.of(pooled)
-    normal = _refitted(tuning.normal, *straightened(pooled, np.concatenate(slopes), skew))
+    normal = _refitted(tuning.normal, *straightened(pooled, np.concatenate(gradients), skew))
     return _Trial(
         tuning=tuning._replace(normal=normal, skew=skew),
         lag=_autocorrelation_time(z),
@@ -131,16 +131,16 @@ def _try(window: Window, tuning: Tuning, total: int, chains: int) -> _Trial:
     )
 
 
-def _refitted(normal: Normal, y: np.ndarray, slopes: np.ndarray) -> Normal:
-    """The normal whose slopes best match those seen, by Fisher's divergence, as nutpie does it.
+def _refitted(normal: Normal, y: np.ndarray, gradients: np.ndarray) -> Normal:
+    """The normal whose gradients best match those seen, by Fisher's divergence, as nutpie does it.
 
-    Its covariance C solves C × cov(slopes) × C = cov(y). For a normal target that is exact from
+    Its covariance C solves C × cov(gradients) × C = cov(y). For a normal target that is exact from
     however few draws, where cov(y) alone would need hundreds for each parameter.
     """
     shrinkage = 5 / len(y) * np.eye(len(normal.centre))  # a few draws' worth of the last normal
     of_draws = _covariance(y @ normal.inverse.T) + shrinkage
-    of_slopes = _covariance(slopes @ normal.root) + shrinkage
-    root, inverse = _power(of_slopes, 0.5), _power(of_slopes, -0.5)
+    of_gradients = _covariance(gradients @ normal.root) + shrinkage
+    root, inverse = _power(of_gradients, 0.5), _power(of_gradients, -0.5)
     factor = normal.root @ inverse @ _power(root @ of_draws @ root, 0.25)
     return Normal.of(y.mean(axis=0), factor @ factor.T)
 

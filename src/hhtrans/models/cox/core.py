@@ -7,19 +7,16 @@ import numpy as np
 
 from ...arrays import distinct, stacked, tally
 from ...errors import StudyError, choose, refuse
-from ...inference.likelihood import Gradient, Likelihood
+from ...inference.likelihood import Likelihood
 from ...inference.maximum import Maximum, Sandwich
 from ...regression.centring import Terms
-from ...regression.effects import Effects, Formulas
-from ...regression.formula import Fitted
-from ...regression.missing import Filled
+from ...regression.effects import Formulas, Regression, regression_of
 from ...regression.parameters import Parameters
 from ...regression.rates import Predictor
-from ...regression.ratios import RatioNote
 from ...study.line_list import LineList
 from ...study.timeline import NEVER, Timeline, timeline
-from .. import vaccine
-from ..core import Analysis, VaccineEffects
+from ..core import Analysis
+from ..estimands import VaccineEffects, on_susceptibility
 from ..warnings import empty_levels, unmarked_index
 from . import kernel
 from .timing import classify_by_timing
@@ -49,15 +46,16 @@ class CoxCore(Analysis):
     """See `cox` for the arguments. `matrix` is the design by pattern, centred."""
 
     timed = True
+    regression: Regression
 
     def __init__(self, study: LineList, formula: str, source: str | None, window: int) -> None:
         choose("source", source, [None, "community", "household"])
         self._formula, self._source = formula, source
-        self._effects = Effects(Filled.as_it_is(study), 0, Formulas(formula), timed=True)
-        if not self._effects.parameters:
+        self.regression = regression_of(study, Formulas(formula), [], 0, timed=True)
+        if not self.regression.parameters:
             raise StudyError("A Cox model needs a formula with at least one term.")
-        super().__init__(study, Parameters(self._effects.parameters))
-        self._days, design = timeline(study), self._effects.susceptibility
+        super().__init__(study, Parameters(self.regression.parameters))
+        self._days, design = timeline(study), self.regression.susceptibility
         spells = _spells(study, self._days, source, window)
         refuse(design.problems(study, study.mask(spells.person)))
         if not spells.event.any():
@@ -65,14 +63,14 @@ class CoxCore(Analysis):
                 f"There are no {source or 'new'} cases, so a Cox model has no estimate."
             )
         self.rows = _rows(spells, self._days, design.pattern)
-        self._effects.check_susceptibility(self.rows.pattern, {})
+        self.regression.check_susceptibility(self.rows.pattern, {})
         self.matrix = design.matrix - self.terms[0].means[0]
 
     @cached_property
     def terms(self) -> list[Terms]:
-        patterns = len(self._effects.susceptibility.matrix)
+        patterns = len(self.regression.susceptibility.matrix)
         at_risk = np.bincount(self.rows.pattern, minlength=patterns)
-        return self._effects.susceptibility_terms(at_risk, community=[], household=[])
+        return self.regression.susceptibility_terms(at_risk, community=[], household=[])
 
     def likelihood(self) -> Likelihood:
         """The partial likelihood."""
@@ -88,28 +86,21 @@ class CoxCore(Analysis):
             last=last,
             spells=spells,
         )
-        return Likelihood(kernel.log_likelihood, data, gradient=Gradient(kernel.gradient, 2))
+        return Likelihood(kernel.log_likelihood, data)
 
     @property
     def given(self) -> np.ndarray:
         return self._days.given
 
-    @property
-    def formulas(self) -> list[Fitted]:
-        return self._effects.formulas
-
-    def ratio_notes(self) -> dict[str, RatioNote]:
-        return self._effects.ratio_notes(self.parameters.fixed)
-
     def vaccine_effects(self) -> VaccineEffects:
-        return vaccine.on_susceptibility(self._effects, self._source or "overall")
+        return on_susceptibility(self.regression, self._source or "overall")
 
-    def cautions(self) -> list[str]:
+    def data_warnings(self) -> list[str]:
         """What a reader of any fit to these data should be told."""
         study, rows = self.study, self.rows
         cases, at_risk = study.mask(rows.person[rows.event]), study.mask(rows.person)
         messages = unmarked_index(study, ~self._days.given)
-        return messages + empty_levels(self._effects.susceptibility.frame, cases, at_risk)
+        return messages + empty_levels(self.regression.susceptibility.frame, cases, at_risk)
 
     def description(self) -> str:
         words = f"a Cox model on {self._formula}, with Breslow's method for ties"

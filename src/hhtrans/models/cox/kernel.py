@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...inference.compiling import routine
 from ...inference.likelihood import Kernel
 from ...inference.records import Ints, Reals
 from ...regression.rates import Predictor, add_to_coefficients, linear
@@ -24,12 +23,9 @@ class Statistics(NamedTuple):
     spells: Reals
 
 
-@routine
-def _add_terms(theta: Reals, data: Statistics, out: Reals) -> tuple[Reals, Reals]:
-    """Returns exp(x β) by pattern, and its sum over each risk set.
-
-    Those are summed directly; running totals would cancel when a coefficient is large.
-    """
+@Kernel
+def log_likelihood(theta: Reals, data: Statistics, out: Reals, gradient: Reals | None) -> None:
+    """All of it goes to one cell. A risk set is summed directly, as running totals would cancel."""
     risk, at_risk = np.empty(len(data.cases_by_pattern)), np.zeros(len(data.cases_by_time))
     for pattern in range(len(risk)):
         log_risk = linear(data.predictor, pattern, theta)
@@ -41,19 +37,9 @@ def _add_terms(theta: Reals, data: Statistics, out: Reals) -> tuple[Reals, Reals
             at_risk[time] += weight
     for time in range(len(at_risk)):
         out[0] -= data.cases_by_time[time] * np.log(at_risk[time])
-    return risk, at_risk
-
-
-@Kernel
-def log_likelihood(theta: Reals, data: Statistics, out: Reals) -> None:
-    """All of it goes to one cell."""
-    _add_terms(theta, data, out)
-
-
-@Kernel
-def gradient(theta: Reals, data: Statistics, out: Reals) -> None:
-    """The slope in a pattern's x β is its cases, less those expected in the risk sets."""
-    risk, at_risk = _add_terms(theta, data, out)
+    if gradient is None:
+        return
+    # The derivative in a pattern's x β is its cases, less those expected in the risk sets.
     baseline, by_pattern = np.empty(len(at_risk)), np.empty(len(risk))
     for time in range(len(at_risk)):
         baseline[time] = data.cases_by_time[time] / at_risk[time]
@@ -64,4 +50,4 @@ def gradient(theta: Reals, data: Statistics, out: Reals) -> None:
         for time in range(data.first[k], data.last[k] + 1):
             met += baseline[time]
         by_pattern[data.pattern[k]] -= data.spells[k] * risk[data.pattern[k]] * met
-    add_to_coefficients(data.predictor, by_pattern, out[1:])
+    add_to_coefficients(data.predictor, by_pattern, gradient)

@@ -37,7 +37,7 @@ def cox(study: Study, formula: str, *, source: str | None = None, window: int = 
     window : int
     """
     core = CoxCore(line_list(study), formula, source, whole_number("window", window))
-    maximum, messages = Maximum(core.likelihood(), core.search_space()), core.cautions()
+    maximum, messages = Maximum(core.likelihood(), core.search_space()), core.data_warnings()
     if clustered := sandwich(core, maximum):
         maximum.use(clustered)
     else:
@@ -45,4 +45,4 @@ def cox(study: Study, formula: str, *, source: str | None = None, window: int = 
             "The terms predict the cases perfectly, so there are no clustered errors. Any interval "
             "here ignores the households."
         )
-    return Fit(Cox(study, core), maximum, messages + maximum.cautions())
+    return Fit(Cox(study, core), maximum, messages + maximum.warnings())

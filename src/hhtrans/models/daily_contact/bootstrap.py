@@ -5,18 +5,17 @@ import pandas as pd
 
 from ...errors import StudyError, warn, whole_number
 from ...inference.likelihood import Likelihood
-from ...inference.newton import approach, climb, find_mode
+from ...inference.newton import bfgs, find_mode, newton
 from ...inference.profile import Z95
 from ...inference.progress import counted
 from ...inference.space import Space
 from .contacts import Contacts, likelihood_of
 from .core import DailyContactCore
 from .dummies import LABELS, dummy_effects
-from .kernel import gradient
 from .simulator import simulate_contacts
 
 _FIRM = 4.0  # a curvature, for standard errors under a half on the logit scale
-_INSIDE = 6.0  # on that scale. Further out there is too little slope to follow.
+_INSIDE = 6.0  # on that scale. Further out there is too little gradient to follow.
 
 
 def bootstrap(
@@ -36,20 +35,20 @@ def bootstrap(
         for row in rows:
             contacts, _ = simulate_contacts(core.contacts, theta, rng)
             likelihood, z = likelihood_of(contacts, one_cell), start.copy()
-            settled = covariance is not None and not np.isnan(
-                approach(likelihood, gradient, space, z, covariance.copy())
+            converged = covariance is not None and not np.isnan(
+                bfgs(likelihood, space, z, covariance.copy())
             )
-            if not settled or np.abs(z).max() > _INSIDE:
-                peak = find_mode(likelihood, space, start)
-                z, settled = peak.z, peak.settled
-            if settled and contacts.days.event.any():
+            if not converged or np.abs(z).max() > _INSIDE:
+                mode = find_mode(likelihood, space, start)
+                z, converged = mode.z, mode.converged
+            if converged and contacts.days.event.any():
                 row[:] = quantities(contacts, space.theta(z))
     return _summary(estimate, values, [*space.names, *LABELS])
 
 
 def _covariance(likelihood: Likelihood, space: Space, start: np.ndarray) -> np.ndarray | None:
     """The maximum's, if the data determine it so well that replicates can do without Hessians."""
-    information = climb(likelihood, space, start).information
+    information = newton(likelihood, space, start).information
     if not np.isfinite(information).all() or np.linalg.eigvalsh(information).min() < _FIRM:
         return None
     return np.linalg.inv(information)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...inference.compiling import jit, step
-from ...inference.likelihood import Gradient, Likelihood
+from ...inference.likelihood import Likelihood
 from ...inference.records import Ints, Reals
 from ...study.line_list import Members
 from ...study.timeline import Timeline
@@ -183,7 +183,7 @@ def likelihood_of(contacts: Contacts, cell: np.ndarray) -> Likelihood:
         _community_escapes(cell, days, prevalence, origin),
         _infections(cell, days, contacts.cases, prevalence, origin),
     )
-    return Likelihood(kernel.log_likelihood, data, gradient=Gradient(kernel.gradient, 1.3))
+    return Likelihood(kernel.log_likelihood, data, gradient_cost=1.3)
 
 
 @jit

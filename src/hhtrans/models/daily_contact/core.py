@@ -14,8 +14,9 @@ from ...study.columns import as_text
 from ...study.curve import Curve
 from ...study.line_list import LineList, check_vaccination
 from ...study.timeline import Timeline, timeline
-from ..attack import Roles, Transmission, day_of_exposure
-from ..core import Core, VaccineEffects
+from ..core import Core
+from ..estimands import VaccineEffects
+from ..transmission import Roles, Transmission, day_of_exposure
 from ..warnings import empty_levels, no_cases, unmarked_index
 from .contacts import Contacts, likelihood_of
 from .dummies import dummy_effects
@@ -108,7 +109,7 @@ class DailyContactCore(Core):
         if all_alone and any(name.startswith("household") for name in free):
             raise StudyError("Everyone lives alone, so household transmission cannot be estimated.")
 
-    def cautions(self) -> list[str]:
+    def data_warnings(self) -> list[str]:
         messages = no_cases(self.study)
         if not messages and not self.contacts.cases.housemates.any():
             messages = [
@@ -125,12 +126,12 @@ class DailyContactCore(Core):
         covariates = pd.DataFrame({"vaccinated": vaccinated.astype(int)})
         return messages + empty_levels(covariates, self.days.event, self.counted)
 
-    def remarks(self, result: Result) -> list[str]:
+    def fit_warnings(self, result: Result) -> list[str]:
         free = [name for name in result.space.names if name.startswith("community")]
         if not (isinstance(result, Maximum) and any(result.open_ends(x) == (0, 1) for x in free)):
-            return super().remarks(result)
+            return super().fit_warnings(result)
         return [
-            *super().remarks(result),
+            *super().fit_warnings(result),
             "A community parameter has reached 1: at this prevalence the community cannot explain "
             "the cases that no housemate does. That bound decides the community effectiveness, so "
             "do not report it. Check the prevalence, and the latent and infectious periods.",

@@ -13,7 +13,7 @@ import numpy as np
 from ...inference.compiling import jit, step
 from ...inference.progress import Stop, interruptible
 from ...inference.records import Ints, Reals, RealTable
-from ..core import VaccineEffects
+from ..estimands import VaccineEffects
 from .contacts import Contacts, Exposures
 from .kernel import BETA, GAMMA
 

@@ -1,6 +1,6 @@
 """The random digraph model of Tsang et al. (2019).
 
-Read `model`, `core`, `types` and `kernel`, which rest on `final_outcomes`. `sources` and
+Read `model`, `core` and `kernel`, which rest on `regression` and `final_outcomes`. `sources` and
 `strategies` predict from a fit. `augmentation` and `simulated_dic` are the paper's own methods.
 """
 

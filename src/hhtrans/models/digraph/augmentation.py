@@ -17,20 +17,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...errors import StudyError
-from ...inference.compiling import jit, step
+from ...inference.compiling import jit, routine, step
 from ...inference.density import Point, SpaceData, log_prior, move_to, new_point
 from ...inference.progress import Stop
 from ...inference.records import Ints, Packed, Reals, RealTable, unpack
 from ...inference.sampling.chain import accept
 from ...inference.sampling.sampler import Run
 from ...inference.space import Space
-from ...regression.rates import NO_DILUTION, linear
-from ..final_outcomes.roster import ESCAPED, INDEX, INFECTED, Roster, draw_type
-from .kernel import COMMUNITY, FIRST_RATE, TypePredictors, rate_levels
+from ...regression.effects import Regression
+from ...regression.missing import draw_row
+from ...regression.rates import Pair, Predictors, factors_at, pair_rate
+from ..final_outcomes.roster import ESCAPED, INDEX, INFECTED, Roster
 
 _THIN = 10
 _MOST_TYPES = 200
-_OUTSIDE = -1  # the community, as the tail of an edge. As a type of source it is the last.
+_OUTSIDE = -1  # the community, as the tail of an edge
 _ABSENT, _PRESENT = 0, 1
 
 
@@ -57,26 +58,25 @@ class _Work(NamedTuple):
     """What follows from the state."""
 
     point: Point
-    log_infectivity: Reals  # by type
-    hazard: np.ndarray  # as (level, type of source, type of target)
+    hazard: (
+        RealTable  # by pattern, as (infectivity, susceptibility). The last row is the community.
+    )
     counts: np.ndarray  # of edges, as (absent or present, and then likewise)
     infected: np.ndarray  # each person, under the present digraph
     reached: np.ndarray  # the same, under a proposed one
 
 
 def sample_by_augmentation(
-    roster: Roster, predictors: TypePredictors, space: Space, run: Run
+    roster: Roster, regression: Regression, space: Space, run: Run
 ) -> np.ndarray:
     """Draws as (chain, draw, parameter): every tenth iteration, after a burn-in as long."""
-    if (
-        len(predictors.of_type.pairs.meetings.source)
-        or predictors.of_type.pairs.dilution != NO_DILUTION
-    ):
+    predictors = regression.predictors
+    if not regression.is_even:
         raise StudyError(
             "The paper's sampler is for the paper's model, which has no pairs and no dilution. "
             "Use the default method, which samples the exact likelihood."
         )
-    if len(predictors.profile) > _MOST_TYPES:
+    if max(*np.diff(predictors.levels), len(predictors.infectivity.matrix)) > _MOST_TYPES:
         raise StudyError(f"The paper's sampler takes at most {_MOST_TYPES} patterns of covariates.")
     graph, rngs, size = _graph(roster), run.generators(), len(space.free)
     states = [
@@ -84,7 +84,7 @@ def sample_by_augmentation(
             z=space.start + rng.normal(size=size) / 2,
             step_sizes=np.full(size, 0.3),
             present=np.full(len(graph.tail), _PRESENT),  # the full digraph, as in the paper
-            type=roster.types[roster.options[:-1]],
+            type=roster.types[roster.rows[:-1]],
         )
         for rng in rngs
     ]
@@ -106,64 +106,60 @@ def _graph(roster: Roster) -> _Graph:
         edges += [(i, j) for j in targets for i in [_OUTSIDE, *sources] if i != j]
         ends.append(len(edges))
     tail, head = np.array(edges, dtype=np.int64).reshape(-1, 2).T
-    home = np.repeat(np.arange(len(roster.level)), np.diff(roster.bounds))
+    home = np.repeat(np.arange(len(roster.bounds) - 1), np.diff(roster.bounds))
     return _Graph(roster, home, np.array(ends), tail.copy(), head.copy())
 
 
-# The digraph's probability depends on it only through the counts of edges by type.
+# The digraph's probability depends on it only through the counts of edges by pattern.
 
 
 @step
-def _source_type(edge: int, graph: _Graph, state: _State, work: _Work) -> int:
-    tail = graph.tail[edge]
-    return len(work.log_infectivity) if tail == _OUTSIDE else state.type[tail]
+def _cell(tail: int, head: int, graph: _Graph, state: _State, work: _Work) -> tuple[int, int]:
+    """An edge's place in ``work.hazard``."""
+    susceptibility, infectivity, _ = graph.roster.patterns
+    source = len(work.hazard) - 1 if tail == _OUTSIDE else infectivity[state.type[tail]]
+    return source, susceptibility[state.type[head]]
 
 
 @step
 def _count_edges(h: int, sign: int, graph: _Graph, state: _State, work: _Work) -> None:
     """Add a household's edges to the counts, or take them off."""
-    roster, level, community = graph.roster, graph.roster.level[h], len(work.log_infectivity)
+    roster = graph.roster
     for edge in range(graph.edges[h], graph.edges[h + 1]):
-        source, target = _source_type(edge, graph, state, work), state.type[graph.head[edge]]
-        work.counts[state.present[edge], level, source, target] += sign
+        source, target = _cell(graph.tail[edge], graph.head[edge], graph, state, work)
+        work.counts[state.present[edge], source, target] += sign
     for j in range(roster.bounds[h], roster.bounds[h + 1]):
         if roster.status[j] == ESCAPED:
-            work.counts[_ABSENT, level, community, state.type[j]] += sign
+            source, target = _cell(_OUTSIDE, j, graph, state, work)
+            work.counts[_ABSENT, source, target] += sign
             for i in range(roster.bounds[h], roster.bounds[h + 1]):
-                work.counts[_ABSENT, level, state.type[i], state.type[j]] += sign * work.infected[i]
+                source, _ = _cell(i, j, graph, state, work)
+                work.counts[_ABSENT, source, target] += sign * work.infected[i]
 
 
 @step
 def _log_weight(work: _Work) -> float:
     """The log probability of the digraph."""
     total = 0.0
-    levels, sources, targets = work.hazard.shape
-    for level in range(levels):
-        for u in range(sources):
-            for t in range(targets):
-                hazard, present = work.hazard[level, u, t], work.counts[_PRESENT, level, u, t]
-                total -= work.counts[_ABSENT, level, u, t] * hazard
-                if present:
-                    total += present * np.log(-math.expm1(-hazard))
+    for u in range(work.hazard.shape[0]):
+        for t in range(work.hazard.shape[1]):
+            hazard, present = work.hazard[u, t], work.counts[_PRESENT, u, t]
+            total -= work.counts[_ABSENT, u, t] * hazard
+            if present:
+                total += present * np.log(-math.expm1(-hazard))
     return total
 
 
-@step
-def _log_posterior(z: Reals, space: SpaceData, predictors: TypePredictors, work: _Work) -> float:
+@routine
+def _log_posterior(z: Reals, space: SpaceData, predictors: Predictors, work: _Work) -> float:
     """Given the digraph. It leaves ``work.hazard`` as it is at z."""
     move_to(z, space, work.point)
-    theta, types = work.point.theta, len(work.log_infectivity)
-    for u in range(types):
-        work.log_infectivity[u] = linear(predictors.of_type.infectivity, u, theta)
-    for t in range(types):
-        community = math.exp(theta[COMMUNITY] + linear(predictors.of_type.community, t, theta))
-        log_susceptibility = linear(predictors.of_type.household, t, theta)
-        for level in range(len(work.hazard)):
-            work.hazard[level, types, t] = community
-            for u in range(types):
-                log_rate = theta[FIRST_RATE + level] + work.log_infectivity[u]
-                work.hazard[level, u, t] = math.exp(log_rate + log_susceptibility)
-    return log_prior(z, space.priors) + _log_weight(work)
+    factors, sources = factors_at(work.point.theta, predictors), len(work.hazard) - 1
+    for t in range(len(factors.community)):
+        work.hazard[sources, t] = factors.community[t]
+        for u in range(sources):
+            work.hazard[u, t] = pair_rate(Pair(t, u, 0), 1.0, factors)
+    return log_prior(z, space.priors, None) + _log_weight(work)
 
 
 # Whom a digraph infects.
@@ -204,7 +200,7 @@ def _changed_exposure(h: int, graph: _Graph, state: _State, work: _Work) -> floa
         if work.reached[i] != work.infected[i]:
             for j in range(roster.bounds[h], roster.bounds[h + 1]):
                 if roster.status[j] == ESCAPED:
-                    total += work.hazard[roster.level[h], state.type[i], state.type[j]]
+                    total += work.hazard[_cell(i, j, graph, state, work)]
     return total
 
 
@@ -214,21 +210,21 @@ def _changed_exposure(h: int, graph: _Graph, state: _State, work: _Work) -> floa
 @step
 def _update_parameters(
     space: SpaceData,
-    predictors: TypePredictors,
+    predictors: Predictors,
     state: _State,
     work: _Work,
     adapt: bool,
     rng: np.random.Generator,
 ) -> None:
     z = state.z
-    height = _log_posterior(z, space, predictors, work)
+    log_density = _log_posterior(z, space, predictors, work)
     for j in range(len(z)):
         old = z[j]
         z[j] += state.step_sizes[j] * rng.standard_normal()
         trial = _log_posterior(z, space, predictors, work)
-        accepted = accept(trial - height, rng)
+        accepted = accept(trial - log_density, rng)
         if accepted:
-            height = trial
+            log_density = trial
         else:
             z[j] = old
         if adapt:
@@ -251,8 +247,7 @@ def _update_edge(
     while state.present[edge] == new or skip:
         skip -= state.present[edge] != new
         edge += 1
-    source, target = _source_type(edge, graph, state, work), state.type[graph.head[edge]]
-    odds = math.expm1(work.hazard[graph.roster.level[h], source, target])
+    odds = math.expm1(work.hazard[_cell(graph.tail[edge], graph.head[edge], graph, state, work)])
     ways_back = last - first - choices + 1
     ratio = (odds if new == _PRESENT else 1 / odds) * choices / ways_back
 
@@ -280,15 +275,18 @@ def _update_types(
     people: Ints, graph: _Graph, state: _State, work: _Work, rng: np.random.Generator
 ) -> None:
     """A missing covariate is proposed from its observed distribution, which is its prior."""
-    height = _log_weight(work)
+    roster, log_density = graph.roster, _log_weight(work)
     for person in people:
-        old, new = state.type[person], draw_type(graph.roster, person, rng)
+        old, new = (
+            state.type[person],
+            roster.types[draw_row(person, roster.rows, roster.share, rng)],
+        )
         if new == old:
             continue
         _set_type(person, new, graph, state, work)
         trial = _log_weight(work)
-        if accept(trial - height, rng):
-            height = trial
+        if accept(trial - log_density, rng):
+            log_density = trial
         else:
             _set_type(person, old, graph, state, work)
 
@@ -296,7 +294,7 @@ def _update_types(
 @jit
 def _advance(
     packed_space: Packed,
-    predictors: TypePredictors,
+    predictors: Predictors,
     graph: _Graph,
     state: _State,
     adapt: bool,
@@ -305,20 +303,19 @@ def _advance(
     stop: Stop,
 ) -> None:
     space, roster = unpack(packed_space, SpaceData), graph.roster
-    levels, types = rate_levels(predictors), len(predictors.profile)
+    sources, targets = predictors.infectivity.terms.shape[1] + 1, predictors.levels[-1]
     work = _Work(
         point=new_point(space),
-        log_infectivity=np.empty(types),
-        hazard=np.empty((levels, types + 1, types)),
-        counts=np.zeros((2, levels, types + 1, types), dtype=np.int64),
+        hazard=np.empty((sources, targets)),
+        counts=np.zeros((2, sources, targets), dtype=np.int64),
         infected=np.zeros(len(roster.status), np.bool_),
         reached=np.zeros(len(roster.status), np.bool_),
     )
-    for h in range(len(roster.level)):
+    for h in range(len(roster.bounds) - 1):
         _reach(h, graph, state, work.reached)
         _keep_reached(h, graph, state, work)
     with_edges: Any = np.flatnonzero(graph.edges[1:] > graph.edges[:-1])
-    incomplete = np.flatnonzero(roster.options[1:] - roster.options[:-1] > 1)
+    incomplete = np.flatnonzero(roster.rows[1:] - roster.rows[:-1] > 1)
 
     for iteration in range(len(draws) * _THIN):
         if stop[0]:

@@ -70,13 +70,20 @@ class Digraph(Model):
     ) -> None:
         options: dict[str, Any] = {
             "household_by": household_by,
-            "sum_out": checked_sum_out(sum_out),
             "priors": priors,
             "fixed": fixed,
         }
-        formulas = Formulas(susceptibility, infectivity, by_source, community_by, pairs, dilution)
+        formulas = Formulas(
+            susceptibility,
+            infectivity,
+            by_source,
+            community_by,
+            pairs,
+            dilution,
+            checked_sum_out(sum_out),
+        )
         core = DigraphCore(line_list(study), formulas, **options)
-        super().__init__(study, core, options | core.effects.options)
+        super().__init__(study, core, options | core.regression.formulas._asdict())
 
     def vaccination_strategies(
         self,

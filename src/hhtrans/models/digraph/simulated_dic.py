@@ -7,12 +7,12 @@ from ...errors import whole_number
 from ...inference.compiling import jit
 from ...inference.progress import counted
 from ...inference.records import Reals
+from ...regression.rates import factors_at
 from ..final_outcomes.roster import INFECTED, UNKNOWN, Roster
 from ..final_outcomes.simulator import NONE, simulate_homes
 from ..fit import Fit, sampled
 from ..prediction import own_result
 from .core import DigraphCore
-from .kernel import hazards_of
 
 _ACCURACY = 0.9999  # the paper's sensitivity and specificity in its simulated likelihood
 _PEOPLE_AT_ONCE = 2_000_000
@@ -38,11 +38,12 @@ def simulated_dic(
 def _log_likelihood(
     core: DigraphCore, theta: np.ndarray, datasets: int, rng: np.random.Generator
 ) -> float:
-    homes, hazards = np.arange(core.study.n_households), hazards_of(theta, core.types.predictors)
+    homes, predictors = np.arange(core.study.n_households), core.regression.predictors
+    model = core.roster, factors_at(theta, predictors), predictors.mixing
     batch, matches = max(1, _PEOPLE_AT_ONCE // len(core.study)), np.zeros(len(homes))
     for done in range(0, datasets, batch):
         copies = np.tile(homes, min(batch, datasets - done))
-        _add_matches(simulate_homes(copies, core.roster, hazards, rng), core.roster, matches)
+        _add_matches(simulate_homes(copies, *model, rng), core.roster, matches)
     return np.log(matches / datasets).sum()
 
 

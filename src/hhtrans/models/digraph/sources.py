@@ -10,18 +10,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..final_outcomes.households import Household, alike, members_of, settled
-from ..final_outcomes.roster import ESCAPED, UNKNOWN, UNREACHED_INDEX, Roster
+from ...regression.rates import Predictors, factors_at
+from ..final_outcomes.roster import (
+    ESCAPED,
+    UNKNOWN,
+    UNREACHED_INDEX,
+    Household,
+    Roster,
+    alike,
+    settled,
+)
 from ..final_outcomes.simulator import COMMUNITY, simulate_homes
-from ..final_outcomes.statistics import Row, tabulate
-from .kernel import TypePredictors, hazards_of, likelihood_of
+from ..final_outcomes.statistics import Row
+from .kernel import digraph_likelihood
 
 
 class _Contact(NamedTuple):
     """All that a person's risks depend on."""
 
     group: int
-    level: int
     type: int
     housemates: tuple[int, ...]  # their types
 
@@ -35,9 +42,9 @@ class ExactRisks:
     the others in, away from the community, gives the same with no other community edge.
     """
 
-    def __init__(self, roster: Roster, predictors: TypePredictors, group: np.ndarray) -> None:
-        contacts, types = _contacts(roster, group), len(predictors.profile)
-        self._predictors = predictors
+    def __init__(self, roster: Roster, predictors: Predictors, group: np.ndarray) -> None:
+        contacts, types = _contacts(roster, group), len(roster.patterns.profile)
+        self._predictors, self._pattern = predictors, roster.patterns.susceptibility
         self._type = np.array([contact.type for contact in contacts])
         self._housemates = np.zeros((len(contacts), types))
         for counts, contact in zip(self._housemates, contacts, strict=True):
@@ -48,51 +55,49 @@ class ExactRisks:
 
         # Type t + types is type t shut in, and t + 2 × types is the same for the contact alone.
         questions = [question for contact in contacts for question in _questions(contact, types)]
-        self._likelihood = likelihood_of(
-            tabulate([Row(question, cell) for cell, question in enumerate(questions)]),
-            predictors.select(np.tile(np.arange(types), 3)),
-            exposed=np.repeat([1, 0, 0], types),
-        )
+        rows = [Row(question, cell) for cell, question in enumerate(questions)]
+        patterns = roster.patterns.of(np.tile(np.arange(types), 3))
+        exposed = np.repeat([1, 0, 0], types)
+        self._likelihood = digraph_likelihood(rows, patterns, predictors, exposed)
 
     def __call__(self, theta: np.ndarray, _: np.random.Generator | None = None) -> np.ndarray:
-        hazards, own = hazards_of(theta, self._predictors), self._type
+        community, own = factors_at(theta, self._predictors).community[self._pattern], self._type
         answers = self._likelihood.terms(theta, 3 * len(own))
         escape, no_edge, no_edge_shut_in = answers.reshape(-1, 3).T
-        entry = -np.expm1(-hazards.community[own])
-        sole_entry = np.exp(-self._housemates @ hazards.community)
+        entry = -np.expm1(-community[own])
+        sole_entry = np.exp(-self._housemates @ community)
         unclear = entry * (sole_entry * np.expm1(no_edge_shut_in) - np.expm1(no_edge))
         return self._shares @ np.column_stack([entry - unclear, -np.expm1(escape) - entry, unclear])
 
 
 def _contacts(roster: Roster, group: np.ndarray) -> dict[_Contact, float]:
     """Each distinct contact, with the number of people that it stands for."""
-    members = members_of(roster.ordinary())
+    members = roster.ordinary().members(np.arange(len(group)))
     contacts: dict[_Contact, float] = defaultdict(float)
-    for level, (first, last) in zip(roster.level.tolist(), pairwise(roster.bounds), strict=True):
+    for first, last in pairwise(roster.bounds):
         for j in range(first, last):
             if group[j] < 0:
                 continue
             ways = settled(members[first:j] + members[j + 1 : last])
             for (kind, chance), (way, share) in product(members[j].options, ways.items()):
                 housemates = tuple(t for t, _ in way)
-                contacts[_Contact(group[j], level, kind, housemates)] += chance * share
+                contacts[_Contact(group[j], kind, housemates)] += chance * share
     return contacts
 
 
 def _questions(contact: _Contact, shut_in: int) -> list[Household]:
     """The contact escapes; is an unreached index case; and is one with the housemates shut in."""
-    free = [member for t in contact.housemates for member in alike(UNKNOWN, t)]
-    shut = [member for t in contact.housemates for member in alike(UNKNOWN, t + shut_in)]
+    free = tuple(member for t in contact.housemates for member in alike(UNKNOWN, t))
+    shut = tuple(member for t in contact.housemates for member in alike(UNKNOWN, t + shut_in))
     unreached = alike(UNREACHED_INDEX, contact.type + 2 * shut_in)
-    homes = alike(ESCAPED, contact.type) + free, unreached + free, unreached + shut
-    return [Household(contact.level, tuple(members)) for members in homes]
+    return [alike(ESCAPED, contact.type) + free, unreached + free, unreached + shut]
 
 
 class SimulatedRisks:
     """The paper's way: an epidemic in `households` drawn with replacement from the study's."""
 
     def __init__(
-        self, roster: Roster, predictors: TypePredictors, group: np.ndarray, households: int
+        self, roster: Roster, predictors: Predictors, group: np.ndarray, households: int
     ) -> None:
         self._roster, self._predictors = roster.ordinary(), predictors
         self._group, self._households = group, households
@@ -102,7 +107,8 @@ class SimulatedRisks:
 
     def __call__(self, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         homes = rng.integers(len(self._sizes), size=self._households)
-        sources = simulate_homes(homes, self._roster, hazards_of(theta, self._predictors), rng)
+        factors = factors_at(theta, self._predictors)
+        sources = simulate_homes(homes, self._roster, factors, self._predictors.mixing, rng)
         cases, ends = np.flatnonzero(sources), np.cumsum(self._sizes[homes])
         home = np.searchsorted(ends, cases, side="right")
         group = self._group[self._roster.bounds[homes[home] + 1] - (ends[home] - cases)]

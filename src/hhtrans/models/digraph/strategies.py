@@ -32,8 +32,8 @@ def strategy_table(
     rng: np.random.Generator,
 ) -> pd.DataFrame:
     """See `Digraph.vaccination_strategies`."""
-    types, study = core.types, core.study
-    if np.array_equal(*types.by_vaccination.T):
+    regression, study = core.regression, core.study
+    if np.array_equal(*regression.types[1].T):
         raise StudyError("Vaccination strategies need 'vaccinated' in one of the model's formulas.")
     core.check_everyone()
     young = _flags(study, child)
@@ -44,11 +44,11 @@ def strategy_table(
         raise StudyError("The study has no contacts: everyone in it is a chosen child.")
 
     def risks_if(vaccinated: np.ndarray) -> ExactRisks | SimulatedRisks:
-        roster = core.roster_if(vaccinated[types.person])
+        roster = core.roster_if(vaccinated[regression.imputations.person])
         if households is None:
-            return ExactRisks(roster, types.predictors, group)
+            return ExactRisks(roster, regression.predictors, group)
         count = whole_number("households", households)
-        return SimulatedRisks(roster, types.predictors, group, count)
+        return SimulatedRisks(roster, regression.predictors, group, count)
 
     methods = [risks_if(vaccinated) for vaccinated in strategies.values()]
 

@@ -1,160 +1,280 @@
-"""The likelihood of final outcomes.
+"""The likelihood of final outcomes, and its gradient.
 
 The probability that exactly the set B of a household is infected is
 
     A(B) × P(everyone else escapes the community, the index cases and B),
 
-with A from `recursion`. Unknown outcomes are summed over, and so are the ways of filling in
-missing covariates.
+with A from `recursion`. What is unseen is summed over: each way of settling missing covariates,
+which is a *configuration*, and within that each number of cases among the unknown outcomes.
+
+The people of one type who may have been infected are a *kind*. All that a configuration takes from
+the model is its table of forces of infection: ``force[u, t]`` is the hazard from one case of kind u
+to one person of kind t. One more row has the community and the index cases together, and one more
+column has all who are known to have escaped.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ...inference.compiling import routine, step
-from ...inference.records import Ints, Reals
-from .pressures import Home, Pressures, home_at, new_pressures
-from .record import Groups, Hazards, Households, Mixtures
-from .recursion import Recursion, all_infected, recursion_for
+from ...inference.records import Ints, Reals, RealTable
+from ...regression.rates import Factors, Pairs, add_to_pairs, pair_rates
+from .recursion import (
+    Extent,
+    Recursion,
+    RecursionAdjoint,
+    all_infected,
+    new_recursion,
+    new_recursion_adjoint,
+    reverse,
+)
 
 
-@step
-def _set_chances(home: Home, groups: Groups, work: Recursion) -> None:
-    """Give the recursion the people who may be infected, and each one's chances of it."""
-    first, pressures = home.first_group, home.pressures
-    for t in range(home.kinds):
-        work.sizes[t] = groups.infected[first + t] + groups.unknown[first + t]
-    for t in range(home.kinds):
-        most = pressures.outside[t]
-        work.chance[0, t] = -math.expm1(-most)
-        for u in range(home.kinds):
-            others = work.sizes[u] - (u == t)  # nobody infects themselves
-            work.pair[u, t] = -math.expm1(-pressures.between[u, t]) if others else 0.0
-            most += others * pressures.between[u, t]
-        work.scale[t] = min(max(most, 1e-300), 1.0)
-        work.log_scale[t] = math.log(work.scale[t])
+class Forces(NamedTuple):
+    """Configuration k has the entries from ``bounds[k]`` to ``bounds[k + 1]``.
 
-
-@step
-def is_last(k: int, households: Households, diluting: bool) -> bool:
-    """Whether no later configuration shares the recursion of this one."""
-    fresh = households.configurations.fresh
-    return diluting or k + 1 == len(fresh) or fresh[k + 1] != 0
-
-
-@step
-def recur(home: Home, households: Households, shared: bool, work: Recursion) -> None:
-    """Run the recursion. Only the whole set matters, if it is not `shared` and all is known."""
-    groups, unknown = households.groups, 0
-    for t in range(home.kinds):
-        unknown += groups.unknown[home.first_group + t]
-    _set_chances(home, groups, work)
-    all_infected(home.kinds, households.choose, work, shared or unknown > 0)
-
-
-@step
-def outcome(
-    home: Home, households: Households, work: Recursion, hidden: Ints
-) -> tuple[float, float]:
-    """The probability that, of each kind, the known cases and `hidden` more are infected.
-
-    It is given as a factor and an exponent, either of which a float can hold.
+    Each adds `weight` times one of the model's hazards to ``force[source, recipient]``.
     """
-    groups, first, pressures = households.groups, home.first_group, home.pressures
-    number, ways, exponent = 0, 1.0, -home.resisted
-    for t in range(home.kinds):
-        ill, well = groups.infected[first + t] + hidden[t], groups.unknown[first + t] - hidden[t]
-        number += ill * work.stride[t]
-        ways *= households.choose[groups.unknown[first + t], hidden[t]]
-        exponent += ill * (work.log_scale[t] - pressures.resisted[t])
-        if well:
-            exponent -= well * pressures.outside[t]
-            for u in range(home.kinds):
-                cases = groups.infected[first + u] + hidden[u]
-                exponent -= well * cases * pressures.between[u, t]
-    return ways * work.alone[number], exponent
+
+    bounds: Ints
+    source: Ints
+    recipient: Ints
+    hazard: Ints
+    weight: Reals
+
+
+class Configurations(NamedTuple):
+    """Configuration k has the kinds from ``kinds[k]`` to ``kinds[k + 1]``, counted by status.
+
+    Unless it is the `last` of a run, the next one has the same A. A hazard of `community` is a
+    pattern of susceptibility, and one of `household` is a kind of pair.
+    """
+
+    kinds: Ints
+    infected: Ints
+    unknown: Ints
+    last: Ints
+    community: Forces
+    household: Forces
+
+
+class Mixtures(NamedTuple):
+    """Each distinct household, with its cell and the number that are like it.
+
+    Household h is one of the configurations listed from ``bounds[h]`` to ``bounds[h + 1]``.
+    """
+
+    cell: Ints
+    repeats: Reals
+    bounds: Ints
+    configuration: Ints
+    log_share: Reals
+
+
+class Households(NamedTuple):
+    """All that the likelihood needs to know of a study."""
+
+    mixtures: Mixtures
+    configurations: Configurations
+    pairs: Pairs
+    extent: Extent
+
+
+class _Room(NamedTuple):
+    """What a configuration is worked out in. `ill` and `well` count each kind in one outcome."""
+
+    force: RealTable
+    ill: Ints
+    well: Ints
+    recursion: Recursion
+
+
+class _Adjoint(NamedTuple):
+    """The derivatives in the log of each hazard, and in the parts of a `_Room`."""
+
+    community: Reals
+    rates: Reals
+    force: RealTable
+    recursion: RecursionAdjoint
 
 
 @step
-def next_hidden(home: Home, groups: Groups, hidden: Ints) -> bool:
-    """Count on, as an odometer would. After the last, all are zero again and this is False."""
-    for t in range(home.kinds):
-        if hidden[t] < groups.unknown[home.first_group + t]:
-            hidden[t] += 1
+def _clear(table: RealTable, kinds: int) -> None:
+    for u in range(kinds + 1):
+        for t in range(kinds + 1):
+            table[u, t] = 0.0
+
+
+@step
+def _add_forces(k: int, forces: Forces, hazards: Reals, force: RealTable) -> None:
+    for e in range(forces.bounds[k], forces.bounds[k + 1]):
+        force[forces.source[e], forces.recipient[e]] += forces.weight[e] * hazards[forces.hazard[e]]
+
+
+@step
+def _add_to_hazards(
+    k: int, forces: Forces, hazards: Reals, by_force: RealTable, out: Reals
+) -> None:
+    """The reverse of `_add_forces`."""
+    for e in range(forces.bounds[k], forces.bounds[k + 1]):
+        derivative, hazard = by_force[forces.source[e], forces.recipient[e]], forces.hazard[e]
+        out[hazard] += derivative * forces.weight[e] * hazards[hazard]
+
+
+@step
+def _outcome(unknown: Ints, choose: RealTable, room: _Room) -> tuple[int, float, float]:
+    """The set that is ``room.ill``, and its probability as a factor and an exponent."""
+    (force, ill, well, work), kinds = room, len(unknown)
+    number, ways, exponent = 0, 1.0, 0.0
+    for t in range(kinds):
+        number += ill[t] * work.stride[t]
+        ways *= choose[unknown[t], well[t]]
+        exponent += ill[t] * work.log_scale[t]
+    for t in range(kinds + 1):
+        for u in range(kinds + 1 if well[t] else 0):
+            exponent -= ill[u] * well[t] * force[u, t]
+    return number, ways * work.alone[number], exponent
+
+
+@step
+def _next_outcome(unknown: Ints, room: _Room) -> bool:
+    """Count on, as an odometer would. After the last it is at the first again, and gives False."""
+    for t in range(len(unknown)):
+        change = 1 if room.well[t] else -unknown[t]
+        room.ill[t] += change
+        room.well[t] -= change
+        if change > 0:
             return True
-        hidden[t] = 0
     return False
 
 
 @step
-def sum_over_unknown(home: Home, households: Households, work: Recursion, hidden: Ints) -> float:
-    """The log of `outcome` summed over the number infected among the unknown of each kind."""
-    top, total = -np.inf, 0.0  # the sum so far is total × exp(top)
-    for t in range(home.kinds):
-        hidden[t] = 0
-    while True:
-        factor, exponent = outcome(home, households, work, hidden)
+def _sum_over_unknown(unknown: Ints, choose: RealTable, room: _Room) -> float:
+    """The logarithm of the sum of every `_outcome`."""
+    top, total, more = -np.inf, 0.0, True  # the sum so far is total × exp(top)
+    while more:
+        _, factor, exponent = _outcome(unknown, choose, room)
         if factor > 0 and exponent > top:
             total = factor + (total * math.exp(top - exponent) if total else 0.0)
             top = exponent
         elif factor > 0:
             total += factor * math.exp(exponent - top)
-        if not next_hidden(home, households.groups, hidden):
-            return top + math.log(total) if total > 0 else -np.inf
+        more = _next_outcome(unknown, room)
+    return top + math.log(total) if total > 0 else -np.inf
+
+
+@step
+def _add_to_outcomes(
+    weight: float, log_p: float, unknown: Ints, choose: RealTable, room: _Room, adjoint: _Adjoint
+) -> None:
+    """The reverse of that sum, in which each outcome counts by its share of it."""
+    (_, ill, well, work), more = room, True
+    while more:
+        number, factor, exponent = _outcome(unknown, choose, room)
+        if factor > 0:
+            share = weight * factor * math.exp(exponent - log_p)
+            adjoint.recursion.alone[number] += share / work.alone[number]
+            for t in range(len(unknown) + 1):
+                for u in range(len(unknown) + 1 if well[t] else 0):
+                    adjoint.force[u, t] -= share * ill[u] * well[t]
+        more = _next_outcome(unknown, room)
 
 
 @step
 def _fill_configurations(
-    households: Households,
-    hazards: Hazards,
-    pressures: Pressures,
-    work: Recursion,
-    hidden: Ints,
+    data: Households,
+    community: Reals,
+    rates: Reals,
+    weights: Reals,
+    room: _Room,
     log_p: Reals,
+    adjoint: _Adjoint | None,
 ) -> None:
-    """Work out the log probability of each configuration that has a household."""
-    mixtures, stale = households.mixtures, True
-    for h in range(len(mixtures.cell)):
-        for v in range(
-            mixtures.variants[h], mixtures.variants[h + 1] if mixtures.repeats[h] else 0
-        ):
-            log_p[mixtures.configuration[v]] = 1.0  # as a mark
+    """Work out each one's log probability, and add `weights` times its derivatives to any adjoint.
+
+    Those that share a recursion pool their derivatives in it, and the last one reverses it.
+    """
+    configurations, choose, work, stale = (
+        data.configurations,
+        data.extent.choose,
+        room.recursion,
+        True,
+    )
     for k in range(len(log_p)):
-        last = is_last(k, households, hazards.mixing.dilution != 0)
-        if log_p[k]:
-            home = home_at(k, households, hazards, pressures)
-            if home.kinds and stale:
-                recur(home, households, not last, work)
-                stale = False
-            log_p[k] = (
-                sum_over_unknown(home, households, work, hidden) if home.kinds else -home.resisted
+        first, kinds = (
+            configurations.kinds[k],
+            configurations.kinds[k + 1] - configurations.kinds[k],
+        )
+        unknown, last = configurations.unknown[first : first + kinds], configurations.last[k] != 0
+        if weights[k] or adjoint is not None:
+            _clear(room.force, kinds)
+            _add_forces(k, configurations.community, community, room.force)
+            _add_forces(k, configurations.household, rates, room.force)
+            room.ill[kinds] = room.well[kinds] = 1
+            every = not last  # else only the whole set matters, if all is known
+            for t in range(kinds):
+                room.ill[t], room.well[t] = configurations.infected[first + t], unknown[t]
+                work.sizes[t], every = room.ill[t] + unknown[t], every or unknown[t] > 0
+            if stale and kinds:
+                all_infected(kinds, room.force, choose, work, every)
+            log_p[k], stale = _sum_over_unknown(unknown, choose, room), False
+        if adjoint is not None:
+            _clear(adjoint.force, kinds)
+            _add_to_outcomes(weights[k], log_p[k], unknown, choose, room, adjoint)
+            if last and kinds:
+                reverse(kinds, choose, work, adjoint.recursion, adjoint.force)
+            _add_to_hazards(
+                k, configurations.community, community, adjoint.force, adjoint.community
             )
+            _add_to_hazards(k, configurations.household, rates, adjoint.force, adjoint.rates)
         stale |= last
 
 
-@routine
-def log_chances(households: Households, hazards: Hazards) -> Reals:
-    """The log probability of each configuration, or zero for one that no household has."""
-    kinds, log_p = households.most_kinds, np.zeros(len(households.configurations.level))
-    work, hidden = recursion_for(households), np.empty(kinds, dtype=np.int64)
-    _fill_configurations(households, hazards, new_pressures(households), work, hidden, log_p)
-    return log_p
-
-
 @step
-def log_mixture(h: int, mixtures: Mixtures, log_p: Reals) -> float:
+def _log_mixture(h: int, mixtures: Mixtures, log_p: Reals) -> float:
     """From each configuration's log probability to one household's."""
-    first = mixtures.variants[h]
+    first = mixtures.bounds[h]
     total = mixtures.log_share[first] + log_p[mixtures.configuration[first]]
-    for v in range(first + 1, mixtures.variants[h + 1]):
+    for v in range(first + 1, mixtures.bounds[h + 1]):
         total = np.logaddexp(total, mixtures.log_share[v] + log_p[mixtures.configuration[v]])
     return total if total > -1e200 else -np.inf
 
 
-@step
-def add_mixtures(mixtures: Mixtures, log_p: Reals, out: Reals) -> None:
-    """Add each household's log probability to its cell."""
+@routine
+def _weights(mixtures: Mixtures, count: int, log_p: Reals | None) -> Reals:
+    """The households that may be in each configuration or, given `log_p`, that are expected to."""
+    weights = np.zeros(count)
+    for h in range(len(mixtures.cell)):
+        if log_p is not None:
+            whole = _log_mixture(h, mixtures, log_p)
+        for v in range(mixtures.bounds[h], mixtures.bounds[h + 1]):
+            k, share = mixtures.configuration[v], 1.0
+            if log_p is not None:
+                share = math.exp(mixtures.log_share[v] + log_p[k] - whole)
+            weights[k] += mixtures.repeats[h] * share
+    return weights
+
+
+@routine
+def add_households(data: Households, factors: Factors, out: Reals, adjoint: Factors | None) -> None:
+    """Add each household's log probability to its cell, and its derivatives to any adjoint."""
+    mixtures, size, count = data.mixtures, data.extent.kinds + 1, len(data.configurations.last)
+    counts, work = np.empty((2, size), dtype=np.int64), new_recursion(data.extent)
+    room = _Room(np.empty((size, size)), counts[0], counts[1], work)
+    community, rates = factors.community, pair_rates(data.pairs, factors)
+    weights, log_p = _weights(mixtures, count, None), np.zeros(count)
+    any_missing = len(mixtures.configuration) > len(mixtures.cell)
+    if adjoint is None or any_missing:
+        _fill_configurations(data, community, rates, weights, room, log_p, None)
+    if adjoint is not None:
+        if any_missing:
+            weights = _weights(mixtures, count, log_p)
+        by_rate, by_force = np.zeros(len(rates)), np.empty((size, size))
+        own = _Adjoint(adjoint.community, by_rate, by_force, new_recursion_adjoint(work))
+        _fill_configurations(data, community, rates, weights, room, log_p, own)
+        add_to_pairs(by_rate, data.pairs, factors, adjoint)
     for h in range(len(mixtures.cell)):
         if mixtures.repeats[h]:
-            out[mixtures.cell[h]] += mixtures.repeats[h] * log_mixture(h, mixtures, log_p)
+            out[mixtures.cell[h]] += mixtures.repeats[h] * _log_mixture(h, mixtures, log_p)

@@ -13,31 +13,39 @@ People of one kind are interchangeable, so a set is a count for each kind. Its *
 counts as digits, and so the number of R + S is the sum of their numbers.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ...inference.compiling import routine, step
 from ...inference.records import Ints, IntTable, Reals, RealTable
-from .record import Households
+
+
+class Extent(NamedTuple):
+    """The most that any household of a study needs. `choose` is Pascal's table."""
+
+    kinds: int
+    sets: int
+    pairs_of_sets: int
+    choose: RealTable
 
 
 class Recursion(NamedTuple):
     """The arrays of `all_infected`, large enough for any household of a study."""
 
-    # What the caller fills in.
-    sizes: Ints  # the people of each kind
-    chance: RealTable  # [S, t]: that S infects one person of kind t. Row 0 is for the outside.
-    pair: RealTable  # [u, t]: the same, from one person of kind u
-    scale: Reals  # by kind. Each chance is divided by it, so a large household cannot underflow.
-    log_scale: Reals
+    sizes: Ints  # the people of each kind, which the caller fills in
     # What it gets back.
     alone: Reals  # [B]: A(B), over the product of its members' scales
     stride: Ints  # what one person of each kind adds to a set's number
+    scale: Reals  # by kind. Each chance is divided by it, so a large household cannot underflow.
+    log_scale: Reals
     # The working.
+    chance: RealTable  # [S, t]: that S infects one person of kind t. Row 0 is for the outside.
+    pair: RealTable  # [u, t]: the same, from one person of kind u
     digits: IntTable  # [set, kind]
     # F(R, S), in the block of R + S, so that the terms of one sum lie side by side. After the
-    # blocks is room for `fill_stages`.
+    # blocks is room for `_fill_stages`.
     onward: Reals
     block: Ints  # where each set's block begins
     newest: Ints  # the digits of S
@@ -45,9 +53,8 @@ class Recursion(NamedTuple):
 
 
 @routine
-def recursion_for(households: Households) -> Recursion:
-    """Room for any of these households."""
-    kinds, sets = households.most_kinds, households.most_sets
+def new_recursion(extent: Extent) -> Recursion:
+    kinds, sets = extent.kinds, extent.sets
     by_kind = np.empty((3, kinds), dtype=np.int64)
     return Recursion(
         sizes=by_kind[0],
@@ -55,14 +62,28 @@ def recursion_for(households: Households) -> Recursion:
         pair=np.empty((kinds, kinds)),
         scale=np.empty(kinds),
         log_scale=np.empty(kinds),
-        alone=np.empty(sets),
+        alone=np.ones(sets),
         stride=by_kind[1],
         digits=np.empty((sets, kinds), dtype=np.int64),
-        onward=np.empty(households.most_pairs_of_sets + sets),
+        onward=np.empty(extent.pairs_of_sets + sets),
         block=np.empty(sets + 1, dtype=np.int64),
         newest=by_kind[2],
-        binomial=np.empty(len(households.choose)),
+        binomial=np.empty(len(extent.choose)),
     )
+
+
+@step
+def _set_chances(kinds: int, force: RealTable, work: Recursion) -> None:
+    """Fill in the chances from the outside and from one person, and the scales."""
+    for t in range(kinds):
+        most = force[kinds, t]
+        work.chance[0, t] = -math.expm1(-most)
+        for u in range(kinds):
+            others = work.sizes[u] - (u == t)  # nobody infects themselves
+            work.pair[u, t] = -math.expm1(-force[u, t]) if others else 0.0
+            most += others * force[u, t]
+        work.scale[t] = min(max(most, 1e-300), 1.0)
+        work.log_scale[t] = math.log(work.scale[t])
 
 
 @step
@@ -88,7 +109,7 @@ def _list_sets(kinds: int, work: Recursion) -> int:
 
 
 @step
-def fill_binomial(people: int, hit: float, miss: float, choose: RealTable, out: Reals) -> None:
+def _fill_binomial(people: int, hit: float, miss: float, choose: RealTable, out: Reals) -> None:
     """The weight of each number being infected among some people."""
     power = 1.0
     for infected in range(people + 1):
@@ -101,13 +122,13 @@ def fill_binomial(people: int, hit: float, miss: float, choose: RealTable, out: 
 
 
 @step
-def first_stage(work: Recursion) -> int:
+def _first_stage(work: Recursion) -> int:
     """Where the room after the blocks begins, in `onward`."""
     return len(work.onward) - len(work.alone)
 
 
 @step
-def first_kind(number: int, work: Recursion) -> int:
+def _first_kind(number: int, work: Recursion) -> int:
     """The first that has anyone in a set, which must not be empty."""
     t = 0
     while work.digits[number, t] == 0:
@@ -116,13 +137,15 @@ def first_kind(number: int, work: Recursion) -> int:
 
 
 @step
-def fill_stages(remaining: int, newest: int, kinds: int, choose: RealTable, work: Recursion) -> int:
+def _fill_stages(
+    remaining: int, newest: int, kinds: int, choose: RealTable, work: Recursion
+) -> int:
     """Work out F(R, S) from the block of R, and return its place in `onward`.
 
     S infects each kind independently, so they sum out in turn. Each leaves a shorter list of terms,
     a *stage*, and those lie end to end after the blocks.
     """
-    at, end, terms = work.block[remaining], first_stage(work), work.onward
+    at, end, terms = work.block[remaining], _first_stage(work), work.onward
     length = work.block[remaining + 1] - at
     for t in range(kinds):
         people = work.digits[remaining, t]
@@ -134,7 +157,7 @@ def fill_stages(remaining: int, newest: int, kinds: int, choose: RealTable, work
             for rest in range(length):
                 terms[end + rest] = miss * terms[at + 2 * rest] + hit * terms[at + 2 * rest + 1]
         else:
-            fill_binomial(people, hit, miss, choose, work.binomial)
+            _fill_binomial(people, hit, miss, choose, work.binomial)
             length //= people + 1
             for rest in range(length):
                 total = 0.0
@@ -151,13 +174,13 @@ def _sum_over_next_generation(
 ) -> float:
     """F(R, S)."""
     if work.block[remaining + 1] - work.block[remaining] == 2:  # one person, in half of the sums
-        t = first_kind(remaining, work)
+        t = _first_kind(remaining, work)
         return work.chance[newest, t] / work.scale[t]
-    return work.onward[fill_stages(remaining, newest, kinds, choose, work)]
+    return work.onward[_fill_stages(remaining, newest, kinds, choose, work)]
 
 
 @step
-def next_subset(whole: int, newest: int, kinds: int, work: Recursion) -> int:
+def _next_subset(whole: int, newest: int, kinds: int, work: Recursion) -> int:
     """The number of the next S within a set, or 0 after the last."""
     for t in range(kinds):
         if work.newest[t] < work.digits[whole, t]:
@@ -169,13 +192,12 @@ def next_subset(whole: int, newest: int, kinds: int, work: Recursion) -> int:
 
 
 @step
-def all_infected(kinds: int, choose: RealTable, work: Recursion, every: bool) -> None:
-    """Fill ``work.alone`` for `every` set of the first `kinds` kinds, or else for the whole set.
-
-    `choose` is Pascal's table.
-    """
+def all_infected(
+    kinds: int, force: RealTable, choose: RealTable, work: Recursion, every: bool
+) -> None:
+    """Fill ``work.alone`` for `every` set, or else for the whole one. `kernel` explains `force`."""
+    _set_chances(kinds, force, work)
     sets = _list_sets(kinds, work)
-    work.alone[0] = 1.0
     for whole in range(1, sets):
         first, last, newest = work.block[whole], work.block[whole + 1] - 1, 0
         work.onward[first] = 0.0  # S is empty: nobody is left to do it
@@ -183,7 +205,113 @@ def all_infected(kinds: int, choose: RealTable, work: Recursion, every: bool) ->
         for t in range(kinds):
             work.newest[t] = 0
         for at in range(first + 1, last):
-            newest = next_subset(whole, newest, kinds, work)
+            newest = _next_subset(whole, newest, kinds, work)
             work.onward[at] = _sum_over_next_generation(whole - newest, newest, kinds, choose, work)
         if every or whole == sets - 1:  # as S, the set 0 stands for the outside
             work.alone[whole] = _sum_over_next_generation(whole, 0, kinds, choose, work)
+
+
+# The adjoint: from the derivative in each A(B) to that in each force. Each F(R, S) is a sum of
+# earlier ones, so it hands its derivative on to them, and to the chances that weight them. The
+# scales cancel in the likelihood, and are taken as constants.
+
+
+class RecursionAdjoint(NamedTuple):
+    """The log-likelihood's derivatives in those parts of a `Recursion`."""
+
+    alone: Reals
+    onward: Reals
+    chance: RealTable
+
+
+@routine
+def new_recursion_adjoint(work: Recursion) -> RecursionAdjoint:
+    """Every derivative is zero, and `reverse` leaves it so."""
+    return RecursionAdjoint(
+        alone=np.zeros(len(work.alone)),
+        onward=np.zeros(len(work.onward)),
+        chance=np.zeros(work.chance.shape),
+    )
+
+
+@step
+def _hand_on(
+    derivative: float,
+    remaining: int,
+    newest: int,
+    kinds: int,
+    choose: RealTable,
+    work: Recursion,
+    adjoint: RecursionAdjoint,
+) -> None:
+    """From the derivative in F(R, S) to those in the block of R, and in the chances from S.
+
+    A binomial sum is that for one person fewer, with the last person either missed or hit. The
+    two cases give the derivative in the chance as well.
+    """
+    if work.block[remaining + 1] - work.block[remaining] == 2:
+        t = _first_kind(remaining, work)
+        adjoint.chance[newest, t] += derivative / work.scale[t]
+        return
+    terms, by_term, length = work.onward, adjoint.onward, 1
+    end = _fill_stages(remaining, newest, kinds, choose, work)
+    by_term[end] = derivative
+    for t in range(kinds - 1, -1, -1):
+        people = work.digits[remaining, t]
+        if people == 0:
+            continue
+        per_chance, miss = 1 / work.scale[t], 1 - work.chance[newest, t]
+        hit, at = work.chance[newest, t] * per_chance, end - length * (people + 1)
+        if end == _first_stage(work):
+            at = work.block[remaining]
+        by_chance = 0.0
+        if people == 1:
+            for rest in range(length):
+                weight, k = by_term[end + rest], at + 2 * rest
+                by_term[end + rest] = 0.0
+                by_term[k] += miss * weight
+                by_term[k + 1] += hit * weight
+                by_chance += weight * (terms[k + 1] * per_chance - terms[k])
+        else:
+            _fill_binomial(people - 1, hit, miss, choose, work.binomial)
+            for rest in range(length):
+                first = at + rest * (people + 1)
+                for infected in range(people):
+                    weight, k = work.binomial[infected] * by_term[end + rest], first + infected
+                    by_term[k] += miss * weight
+                    by_term[k + 1] += hit * weight
+                    by_chance += weight * (terms[k + 1] * per_chance - terms[k])
+                by_term[end + rest] = 0.0
+        adjoint.chance[newest, t] += people * by_chance
+        end, length = at, length * (people + 1)
+
+
+@step
+def reverse(
+    kinds: int, choose: RealTable, work: Recursion, adjoint: RecursionAdjoint, by_force: RealTable
+) -> None:
+    """Add to `by_force`, from ``adjoint.alone`` and the `work` that `all_infected` left."""
+    sets = work.stride[kinds - 1] * (work.sizes[kinds - 1] + 1)
+    for whole in range(sets - 1, 0, -1):
+        for t in range(kinds):
+            work.newest[t] = 0
+        newest = 0
+        for at in range(work.block[whole], work.block[whole + 1] - 1):
+            derivative = adjoint.onward[at] if newest else adjoint.alone[whole]
+            if derivative != 0:
+                _hand_on(derivative, whole - newest, newest, kinds, choose, work, adjoint)
+            newest = _next_subset(whole, newest, kinds, work)
+    for number in range(sets - 1, -1, -1):
+        adjoint.alone[number], added = 0.0, _first_kind(number, work) if number else 0
+        without = number - work.stride[added]
+        for t in range(kinds):  # a chance is 1 − exp(−hazard), and the hazards from S add up
+            derivative, adjoint.chance[number, t] = adjoint.chance[number, t], 0.0
+            by_hazard = derivative * (1 - work.chance[number, t])
+            if number == 0:
+                by_force[kinds, t] += by_hazard
+                continue
+            by_force[added, t] += by_hazard
+            if without:
+                adjoint.chance[without, t] += derivative * (1 - work.pair[added, t])
+    for at in range(work.block[sets]):
+        adjoint.onward[at] = 0.0

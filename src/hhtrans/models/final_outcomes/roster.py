@@ -1,88 +1,125 @@
-"""A study's people in household order, each with their outcome and the types that they may be."""
+"""A study's people in household order, and its households as values that can be compared."""
 
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import running_totals
-from ...inference.compiling import step
+from ...arrays import running_totals, segments
+from ...errors import StudyError
 from ...inference.records import Ints, Reals
+from ...regression.missing import Imputations
+from ...regression.pairs import Patterns
 from ...study.line_list import LineList
 
 # A person's status. The last is only in made-up households: an index case, the only one of their
 # type, whom no housemate would have infected.
 ESCAPED, INFECTED, UNKNOWN, INDEX, UNREACHED_INDEX = range(5)
+_MOST_WAYS = 20_000
+
+
+class Member(NamedTuple):
+    """A status, and the types that the person may be, each with its probability."""
+
+    status: int
+    options: tuple[tuple[int, float], ...]
+
+    @property
+    def type(self) -> int:
+        """That of a person who can have only one."""
+        [(only, _)] = self.options
+        return only
+
+
+type Household = tuple[Member, ...]
 
 
 class Roster(NamedTuple):
-    """Here a person is a place in household order.
+    """Here a person is a place in `order`, which gives their row in the study.
 
-    Attributes
-    ----------
-    order, position
-        From that place to the person's row in the study, and back.
-    bounds
-        Household h is the people from ``bounds[h]`` to ``bounds[h + 1]``.
-    status
-        Each person's.
-    options, types, shares
-        Person i is one of ``types[options[i] : options[i + 1]]``, with those `shares` as chances.
-    level
-        For each household, which of the rates it has.
+    Household h is the people from ``bounds[h]`` to ``bounds[h + 1]``. Person i has a `status`, and
+    the imputations from ``rows[i]`` to ``rows[i + 1]``, each with its `share` and its type.
+    `patterns` are by type.
     """
 
     order: Ints
-    position: Ints
     bounds: Ints
     status: Ints
-    options: Ints
+    rows: Ints
+    share: Reals
     types: Ints
-    shares: Reals
-    level: Ints
+    patterns: Patterns
 
     @classmethod
     def of(
         cls,
         study: LineList,
         types: np.ndarray,
-        level: np.ndarray | None = None,
-        person: np.ndarray | None = None,
-        shares: np.ndarray | None = None,
+        patterns: Patterns,
+        imputations: Imputations | None = None,
     ) -> "Roster":
-        """From a type for each person or, with `person` and `shares`, for each possibility."""
-        order, bounds = study.members
+        """From a type for each row of the `imputations` or, with none, for each person."""
+        (order, bounds), table = study.members, imputations or Imputations.none(study)
         status = np.where(study.index_case, INDEX, np.nan_to_num(study.infected, nan=UNKNOWN))
-        position = np.argsort(order)
-        owner = position if person is None else position[person]
-        rows = np.argsort(owner, kind="stable")
-        return cls(
-            order=order,
-            position=position,
-            bounds=bounds,
-            status=status.astype(np.int64)[order],
-            options=running_totals(np.bincount(owner)),
-            types=types[rows].astype(np.int64),
-            shares=np.ones(len(rows)) if shares is None else shares[rows],
-            level=np.zeros(study.n_households, dtype=np.int64) if level is None else level,
-        )
+        person, row = segments(table.bounds, order)
+        rows, status = running_totals(np.bincount(person)), status.astype(np.int64)[order]
+        return cls(order, bounds, status, rows, table.share[row], types[row], patterns)
 
     def ordinary(self) -> "Roster":
         """The same people, with no outcome known and no index case."""
         return self._replace(status=np.full(len(self.status), UNKNOWN))
 
+    def members(self, people: np.ndarray) -> list[Member]:
+        """These people, as values."""
+        _, rows = segments(self.rows, people)
+        options = list(zip(self.types[rows].tolist(), self.share[rows].tolist(), strict=True))
+        by_person = map(tuple, _split(options, np.diff(self.rows)[people]))
+        return list(map(Member, self.status[people].tolist(), by_person))
 
-@step
-def draw_type(roster: Roster, person: int, rng: np.random.Generator) -> int:
-    """One of the types that a person may be, by its chance."""
-    option, last = roster.options[person], roster.options[person + 1] - 1
-    left = rng.random() if option < last else 0.0
-    while option < last and left >= roster.shares[option]:
-        left -= roster.shares[option]
-        option += 1
-    return roster.types[option]
+    def households(self, homes: np.ndarray | None = None) -> list[Household]:
+        """Every household, or those with these numbers. Members are sorted."""
+        homes = np.arange(len(self.bounds) - 1) if homes is None else homes
+        members = self.members(segments(self.bounds, homes)[1])
+        return [tuple(sorted(each)) for each in _split(members, np.diff(self.bounds)[homes])]
+
+
+def _split[T](items: list[T], counts: np.ndarray) -> Iterator[list[T]]:
+    return (items[first:last] for first, last in pairwise(running_totals(counts).tolist()))
 
 
 def targets(study: LineList) -> np.ndarray:
     """The people whose risk matters: all but index cases, in households with a known outcome."""
     counted = ~np.isnan(study.infected) & ~study.index_case
     return ~study.index_case & (np.bincount(study.household, counted) > 0)[study.household]
+
+
+def alike(status: int, kind: int, count: int = 1) -> Household:
+    """Members whose type is known."""
+    return (Member(status, ((kind, 1.0),)),) * count
+
+
+def with_cases(sizes: dict[int, int], cases: Sequence[int]) -> Household:
+    """Groups of these sizes by type, in which these numbers were infected and the rest escaped."""
+    members: Household = ()
+    for (kind, size), infected in zip(sizes.items(), cases, strict=True):
+        members += alike(INFECTED, kind, infected) + alike(ESCAPED, kind, size - infected)
+    return members
+
+
+def settled(members: Sequence[Member]) -> dict[tuple[tuple[int, int], ...], float]:
+    """Each way of settling the members' types, as sorted (type, status) pairs, with its chance."""
+    sure = [(member.type, member.status) for member in members if len(member.options) == 1]
+    ways = {tuple(sorted(sure)): 1.0}
+    for member in members:
+        if len(member.options) == 1:
+            continue
+        grown: dict[tuple[tuple[int, int], ...], float] = defaultdict(float)
+        for way, share in ways.items():
+            for kind, chance in member.options:
+                grown[tuple(sorted([*way, (kind, member.status)]))] += share * chance
+        ways = grown
+        if len(ways) > _MOST_WAYS:
+            raise StudyError(f"its missing covariates can be filled in over {_MOST_WAYS:,} ways.")
+    return ways

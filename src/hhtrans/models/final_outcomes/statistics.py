@@ -4,20 +4,25 @@ import functools
 import math
 from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import comb
 
-from ...arrays import distinct
+from ...arrays import distinct, running_totals, segments, spread
 from ...errors import StudyError
+from ...inference.likelihood import Kernel, Likelihood
+from ...regression.pairs import Patterns, circles_of, distinct_pairs
+from ...regression.rates import NO_DILUTION, Mixing, Pairs
 from ...study.line_list import LineList
-from .households import Household, households_of, settled
-from .record import Configurations, Groups, Households, Mixtures
-from .roster import ESCAPED, INDEX, INFECTED, UNKNOWN, UNREACHED_INDEX, Roster
+from .kernel import Configurations, Forces, Households, Mixtures
+from .recursion import Extent
+from .roster import ESCAPED, INDEX, INFECTED, UNKNOWN, UNREACHED_INDEX, Household, Roster, settled
 
 _MOST_DISTINCT = 12
 _MOST_STEPS = 4**_MOST_DISTINCT
+_GRADIENT_COST = 2.5
 
 
 class Row(NamedTuple):
@@ -29,7 +34,7 @@ class Row(NamedTuple):
 
 
 class _Group(NamedTuple):
-    """One element of `record.Groups`."""
+    """The people of one type in one configuration, counted by status."""
 
     type: int
     people: int
@@ -44,18 +49,15 @@ class _Group(NamedTuple):
         return self.infected + self.unknown
 
 
-class _Problem(NamedTuple):
-    """All that the recursion depends on. The people are pairs of a type and a count."""
+class _Configuration(NamedTuple):
+    """A household with its types settled. The groups that have candidates come first.
 
-    level: int
+    The first two fields are pairs of a type and a count. They are all that the recursion depends
+    on, so sorting puts those that share one side by side.
+    """
+
     candidates: tuple[tuple[int, int], ...]
     index_cases: tuple[tuple[int, int], ...]
-
-
-class _Configuration(NamedTuple):
-    """A household with its types settled. Sorting puts those with one problem side by side."""
-
-    problem: _Problem
     groups: tuple[_Group, ...]
 
 
@@ -64,71 +66,89 @@ def study_rows(roster: Roster, study: LineList, cell: np.ndarray, advice: str) -
     cell = cell[roster.order[roster.bounds[:-1]]]
     homes, repeats = _examples(roster, cell)
     counts: Counter[tuple[Household, int]] = Counter()
-    for home, household, number in zip(homes, households_of(roster, homes), repeats, strict=True):
+    for home, household, number in zip(homes, roster.households(homes), repeats, strict=True):
         counts[household, int(cell[home])] += int(number)
         try:
-            _variants(household)
+            _configurations(household)
         except StudyError as error:
             label = study.household_labels[home]
             raise StudyError(f"Household {label} is too large: {error} {advice}") from None
     return [Row(*key, number) for key, number in sorted(counts.items())]
 
 
-def tabulate(rows: Sequence[Row]) -> Households:
-    """The kernel's record. Its mixtures are in the order of the rows."""
-    mixtures = [_variants(row.household) for row in rows]
+def tabulate(
+    rows: Sequence[Row], patterns: Patterns, mixing: Mixing, exposed: np.ndarray | None = None
+) -> Households:
+    """The kernel's record, from `patterns` by type. Its mixtures are in the order of the rows.
+
+    A type that is not `exposed` meets no hazard from the community.
+    """
+    mixtures = [_configurations(row.household) for row in rows]
     ordered = sorted({configuration for mixture in mixtures for configuration in mixture})
     number = {configuration: k for k, configuration in enumerate(ordered)}
-    problems = [configuration.problem for configuration in ordered]
-    groups = [group for configuration in ordered for group in configuration.groups]
-    sizes = [[count for _, count in problem.candidates] for problem in set(problems)]
+    sizes = [[count for _, count in each] for each in {x.candidates for x in ordered}]
     counts = np.arange(max(max(each, default=1) for each in sizes) + 1)
     return Households(
-        mixtures=Mixtures(
+        Mixtures(
             cell=np.array([row.cell for row in rows]),
             repeats=np.array([row.repeats for row in rows]),
-            variants=np.cumsum([0, *map(len, mixtures)]),
+            bounds=np.cumsum([0, *map(len, mixtures)]),
             configuration=np.array([number[each] for mixture in mixtures for each in mixture]),
             log_share=np.log([share for mixture in mixtures for share in mixture.values()]),
         ),
-        configurations=Configurations(
-            level=np.array([problem.level for problem in problems]),
-            groups=np.cumsum([0, *(len(configuration.groups) for configuration in ordered)]),
-            kinds=np.array([len(problem.candidates) for problem in problems]),
-            sources=np.array([len(dict(x.candidates + x.index_cases)) for x in problems]),
-            fresh=np.array([k == 0 or x != problems[k - 1] for k, x in enumerate(problems)]),
+        *_forces(ordered, patterns, mixing, exposed),
+        Extent(
+            kinds=max(1, *map(len, sizes)),
+            sets=max(math.prod(n + 1 for n in each) for each in sizes),
+            pairs_of_sets=max(math.prod(math.comb(n + 2, 2) for n in each) for each in sizes),
+            choose=comb(counts[:, None], counts),
         ),
-        groups=Groups(
-            type=np.array([group.type for group in groups]),
-            people=np.array([group.people for group in groups]),
-            escaped=np.array([group.escaped for group in groups]),
-            infected=np.array([group.infected for group in groups]),
-            unknown=np.array([group.unknown for group in groups]),
-            index_cases=np.array([group.index_cases for group in groups]),
-            circle=_circles(ordered),
-        ),
-        choose=comb(counts[:, None], counts),
-        most_kinds=max(1, *map(len, sizes)),
-        most_sets=max(math.prod(n + 1 for n in each) for each in sizes),
-        most_pairs_of_sets=max(math.prod(math.comb(n + 2, 2) for n in each) for each in sizes),
     )
 
 
-def recursion_cost(households: Households) -> int:
-    """A bound on the steps of arithmetic that one evaluation spends in the recursion."""
-    configurations = len(households.configurations.level)
-    return configurations * households.most_pairs_of_sets * households.most_kinds
+def likelihood_of(kernel: Kernel, data: tuple, households: Households) -> Likelihood:
+    """A model's, with a bound on the steps that its `households` spend in the recursion."""
+    count, extent = len(households.configurations.last), households.extent
+    return Likelihood(kernel, data, count * extent.pairs_of_sets * extent.kinds, _GRADIENT_COST)
 
 
-def _circles(configurations: list[_Configuration]) -> np.ndarray:
-    """For each group, the first with the same type in a household of the same types."""
-    first: dict[tuple[int, frozenset[tuple[int, int]]], int] = {}
-    circles: list[int] = []
-    for _, groups in configurations:
-        everyone = frozenset([(group.type, group.people) for group in groups])
-        for group in groups:
-            circles.append(first.setdefault((group.type, everyone), len(circles)))
-    return np.array(circles)
+def _forces(
+    ordered: list[_Configuration], patterns: Patterns, mixing: Mixing, exposed: np.ndarray | None
+) -> tuple[Configurations, Pairs]:
+    """Where each hazard goes, in each configuration's table of forces."""
+    groups = np.array([group for each in ordered for group in each.groups], dtype=np.int64)
+    types, people, escaped, infected, unknown, index_cases = groups.reshape(-1, 6).T
+    home, place = spread(np.array([len(each.groups) for each in ordered]))
+    kinds, is_kind = np.array([len(each.candidates) for each in ordered]), infected + unknown > 0
+
+    def lines(others: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """A group, its row or column, and its weight: for each kind, and for these others."""
+        weights = np.column_stack([is_kind, others])
+        group, is_other = np.nonzero(weights)
+        return group, np.where(is_other, kinds[home[group]], place[group]), weights[group, is_other]
+
+    def bounds(group: np.ndarray) -> np.ndarray:
+        return running_totals(np.bincount(home[group], minlength=len(ordered)))
+
+    (source, row, cases), (recipient, column, at_risk) = lines(index_cases), lines(escaped)
+    patterns, outside = patterns.of(types), 1 if exposed is None else exposed[types[recipient]]
+    pattern = patterns.susceptibility[recipient]
+    community = Forces(
+        bounds(recipient), kinds[home[recipient]], column, pattern, at_risk * outside
+    )
+
+    j, i = segments(bounds(source), home[recipient])
+    apart = (source[i] != recipient[j]) | (people[source[i]] > 1)
+    i, j, (circles, circle) = i[apart], j[apart], circles_of(home, patterns.profile, mixing, people)
+    source, recipient = source[i], recipient[j]
+    pairs, pair = distinct_pairs(
+        patterns.of(source), patterns.of(recipient), circle[recipient], circles, mixing
+    )
+    household = Forces(bounds(recipient), row[i], column[j], pair, cases[i] * at_risk[j])
+    diluted = mixing.dilution != NO_DILUTION  # so that those who escaped change the others' rates
+    last = np.array([*(diluted or a[:2] != b[:2] for a, b in pairwise(ordered)), True])
+    counts = running_totals(kinds), infected[is_kind], unknown[is_kind]
+    return Configurations(*counts, last, community, household), pairs
 
 
 def _examples(roster: Roster, cell: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -136,14 +156,14 @@ def _examples(roster: Roster, cell: np.ndarray) -> tuple[np.ndarray, np.ndarray]
 
     A table of counts can hold millions of households, too many to make an object for each.
     """
-    code = 4 * roster.types[roster.options[:-1]] + roster.status
-    unsure = np.flatnonzero(np.diff(roster.options) > 1)
+    code = 4 * roster.types[roster.rows[:-1]] + roster.status
+    unsure = np.flatnonzero(np.diff(roster.rows) > 1)
     code[unsure] = -1 - unsure  # like nobody else
     sizes, examples, counts = np.diff(roster.bounds), [], []
     for size in np.unique(sizes):
         homes = np.flatnonzero(sizes == size)
         members = np.sort(code[roster.bounds[homes, None] + np.arange(size)], axis=1)
-        _, kind = distinct(np.column_stack([roster.level[homes], cell[homes], members]))
+        _, kind = distinct(np.column_stack([cell[homes], members]))
         _, first, count = np.unique(kind, return_index=True, return_counts=True)
         examples.append(homes[first])
         counts.append(count)
@@ -151,15 +171,14 @@ def _examples(roster: Roster, cell: np.ndarray) -> tuple[np.ndarray, np.ndarray]
 
 
 @functools.lru_cache(maxsize=20_000)
-def _variants(household: Household) -> dict[_Configuration, float]:
-    """The configurations that a household may have, with their probabilities."""
-    members = household.members
+def _configurations(members: Household) -> dict[_Configuration, float]:
+    """Those that a household may have, with their probabilities."""
     if all(member.status in (UNKNOWN, INDEX) for member in members):
         members = ()  # nothing was observed, which is certain
-    variants, total_steps = {}, 0
+    found, total_steps = {}, 0
     for way, share in settled(members).items():
-        configuration = _configuration(household.level, Counter(way))
-        sizes = [count for _, count in configuration.problem.candidates]
+        configuration = _configuration(Counter(way))
+        sizes = [count for _, count in configuration.candidates]
         steps = math.prod(math.comb(n + 3, 3) for n in sizes)
         total_steps += steps
         if steps > _MOST_STEPS or total_steps > 100 * _MOST_STEPS:
@@ -169,11 +188,11 @@ def _variants(household: Household) -> dict[_Configuration, float]:
                 "such members if all differ, 54 in two equal groups or 463 in one; fewer if many "
                 "of their covariates are missing."
             )
-        variants[configuration] = share
-    return variants
+        found[configuration] = share
+    return found
 
 
-def _configuration(level: int, people: Counter[tuple[int, int]]) -> _Configuration:
+def _configuration(people: Counter[tuple[int, int]]) -> _Configuration:
     """From the number of people of each type and status."""
     groups = [
         _Group(
@@ -186,10 +205,8 @@ def _configuration(level: int, people: Counter[tuple[int, int]]) -> _Configurati
         )
         for t in sorted({t for t, _ in people})
     ]
-    problem = _Problem(
-        level,
+    return _Configuration(
         candidates=tuple((g.type, g.candidates) for g in groups if g.candidates),
         index_cases=tuple((g.type, g.index_cases) for g in groups if g.index_cases),
+        groups=tuple(sorted(groups, key=lambda g: g.candidates == 0)),
     )
-    groups.sort(key=lambda g: (g.candidates == 0, g.candidates + g.index_cases == 0))
-    return _Configuration(problem, tuple(groups))

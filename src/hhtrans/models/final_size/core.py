@@ -10,6 +10,7 @@ import pandas as pd
 from ...arrays import distinct
 from ...errors import StudyError, refuse
 from ...inference.likelihood import Likelihood
+from ...regression.pairs import EVEN, Patterns
 from ...regression.parameters import Fixed, Parameters, Priors, probability
 from ...study.assumptions import warn_of_late_doses
 from ...study.line_list import (
@@ -20,14 +21,15 @@ from ...study.line_list import (
     levels_of,
     missing_covariate,
 )
-from ..attack import Roles, Transmission
-from ..core import Core, Sampler, VaccineEffects
+from ..core import Core, Sampler
+from ..estimands import VaccineEffects
 from ..final_outcomes.roster import Roster, targets
 from ..final_outcomes.simulator import NONE, simulate_study
 from ..final_outcomes.statistics import study_rows, tabulate
+from ..transmission import Roles, Transmission
 from ..warnings import empty_levels, lone_contacts
 from .imputation import sample_by_imputation
-from .kernel import hazards_of, likelihood_of
+from .kernel import factors_of, final_size_likelihood
 
 _MOST_GROUPS = 50
 _KINDS = ("cpi", "sap")
@@ -50,7 +52,10 @@ class FinalSizeCore(Core):
     def __init__(self, study: LineList, by: tuple[str, ...], priors: Priors, fixed: Fixed) -> None:
         self.grouping = study.remember(("groups", by), lambda: _grouping(study, by), by)
         refuse([p for name in by for p in missing_covariate(study, name, targets(study))])
-        self.roster = Roster.of(study, self.grouping.group)
+        groups = np.arange(len(self.grouping.levels))
+        self.roster = Roster.of(
+            study, self.grouping.group, Patterns(groups, 0 * groups, 0 * groups)
+        )
         labels = [f"[{', '.join(levels)}]" if levels else "" for levels in self.grouping.levels]
         parameters = [probability(kind + label, 0.1) for kind in _KINDS for label in labels]
         priors, fixed = _for_each_group(priors, labels), _for_each_group(fixed, labels)
@@ -61,13 +66,13 @@ class FinalSizeCore(Core):
 
     def statistics(self, cell: np.ndarray) -> Likelihood:
         rows = study_rows(self.roster, self.study, cell, advice="Use fewer groups.")
-        return likelihood_of(tabulate(rows))
+        return final_size_likelihood(tabulate(rows, self.roster.patterns, EVEN))
 
     def simulate(self, theta: np.ndarray, rng: np.random.Generator) -> dict[str, Any]:
         if self.grouping.columns.isna().any(axis=None):
             for name in self.grouping.columns:
                 covariate(self.study, name, ~self.study.index_case, TO_SIMULATE)
-        sources = simulate_study(self.roster, hazards_of(theta), rng)
+        sources = simulate_study(self.roster, factors_of(theta), EVEN, rng)
         return {"infected": (sources != NONE).astype(float)}
 
     def samplers(self) -> dict[str, Sampler]:
@@ -105,8 +110,8 @@ class FinalSizeCore(Core):
         used, kind = np.unique(self.grouping.group[pairs.recipient], return_inverse=True)
         return Transmission(study, pairs, np.ones(len(kind)), kind, lambda x: x[:, groups + used])
 
-    def cautions(self) -> list[str]:
-        messages = super().cautions()
+    def data_warnings(self) -> list[str]:
+        messages = super().data_warnings()
         if not self.parameters.fixed:
             messages += lone_contacts(self.study, self.counted, "fixed={'cpi': 0}")
         cases = self.counted & (self.study.infected == 1)

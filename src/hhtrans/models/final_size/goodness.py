@@ -13,13 +13,13 @@ from ...errors import StudyError, whole_number
 from ...inference.likelihood import Likelihood
 from ...inference.newton import find_mode
 from ...inference.progress import counted
-from ..final_outcomes.households import Household, households_of, with_cases
-from ..final_outcomes.roster import INFECTED, UNKNOWN, Roster
+from ...regression.pairs import EVEN
+from ..final_outcomes.roster import INFECTED, UNKNOWN, Household, Roster, with_cases
 from ..final_outcomes.statistics import Row, tabulate
 from ..fit import Fit
 from ..prediction import SizeTable, fitted_to_same_outcomes, own_result
 from .core import FinalSizeCore
-from .kernel import likelihood_of
+from .kernel import final_size_likelihood
 
 
 def goodness_of_fit(
@@ -39,7 +39,7 @@ def goodness_of_fit(
 
     # The parametric bootstrap. A fit to these data is repeated, by its mode, on each simulation.
     space, refit = result.space, fitted_to_same_outcomes(core, fit)
-    near = np.clip(space.point(result.theta), -6, 6)  # on a bound there is no slope to follow
+    near = np.clip(space.point(result.theta), -6, 6)  # on a bound there is no gradient to follow
 
     def estimate(likelihood: Likelihood) -> np.ndarray:
         return space.theta(find_mode(likelihood, space, near).z) if refit else result.theta
@@ -84,24 +84,25 @@ class _Outcomes:
 
     def __init__(self, roster: Roster, table: pd.MultiIndex) -> None:
         make_ups: Counter[Household] = Counter()
-        for level, members in households_of(roster):
+        for members in roster.households():
             if any(member.status < UNKNOWN for member in members):
                 # Everyone whose outcome is known is marked INFECTED, whatever it was.
                 marked = (m._replace(status=max(m.status, INFECTED)) for m in members)
-                make_ups[Household(level, tuple(sorted(marked)))] += 1
+                make_ups[tuple(sorted(marked))] += 1
         outcomes, cells, ways, repeats, bounds = [], [], [], [], [0]
-        for (level, members), count in sorted(make_ups.items()):
+        for members, count in sorted(make_ups.items()):
             known = Counter(member.type for member in members if member.status == INFECTED)
             rest = [member for member in members if member.status >= UNKNOWN]
             for cases in product(*(range(size + 1) for size in known.values())):
-                outcomes.append(Household(level, (*rest, *with_cases(known, cases))))
+                outcomes.append((*rest, *with_cases(known, cases)))
                 cells.append((known.total(), sum(cases)))
                 ways.append(float(math.prod(map(math.comb, known.values(), cases))))
             repeats.append(count)
             bounds.append(len(outcomes))
 
-        self._each = likelihood_of(tabulate([Row(x, cell) for cell, x in enumerate(outcomes)]))
-        self._together = tabulate([Row(x) for x in outcomes])
+        each = [Row(x, cell) for cell, x in enumerate(outcomes)]
+        self._each = final_size_likelihood(tabulate(each, roster.patterns, EVEN))
+        self._together = tabulate([Row(x) for x in outcomes], roster.patterns, EVEN)
         self._ways = np.array(ways)  # of choosing which members are the cases
         self._repeats, self._bounds = np.array(repeats), np.array(bounds)  # of each make-up
         self._cell, self._cells = table.get_indexer(cells), len(table)
@@ -119,7 +120,7 @@ class _Outcomes:
         for _ in range(count):
             counts = np.concatenate(list(map(rng.multinomial, self._repeats, shares)), dtype=float)
             mixtures = self._together.mixtures._replace(repeats=counts)
-            likelihood = likelihood_of(self._together._replace(mixtures=mixtures))
+            likelihood = final_size_likelihood(self._together._replace(mixtures=mixtures))
             yield np.bincount(self._cell, counts, self._cells), likelihood
 
     def _chances(self, theta: np.ndarray) -> np.ndarray:

@@ -21,9 +21,9 @@ from ...inference.records import Ints, Packed, Reals, RealTable, pack, unpack
 from ...inference.sampling.chain import accept
 from ...inference.sampling.sampler import Run
 from ...inference.space import Space
-from ..final_outcomes.households import Household, households_of, with_cases
-from ..final_outcomes.record import Households
-from ..final_outcomes.roster import ESCAPED, UNKNOWN, Roster
+from ...regression.pairs import EVEN
+from ..final_outcomes.kernel import Households
+from ..final_outcomes.roster import ESCAPED, UNKNOWN, Roster, with_cases
 from ..final_outcomes.statistics import Row, tabulate
 from .kernel import log_likelihood
 
@@ -70,7 +70,7 @@ def _completions(roster: Roster) -> tuple[Households, _Imputed]:
     rows: list[Row] = []
     first_rows: list[int] = []
     known_cases, homes, groups, strides = [], [], [], []
-    for (level, members), repeats in sorted(Counter(households_of(roster)).items()):
+    for members, repeats in sorted(Counter(roster.households()).items()):
         unknown = Counter(member.type for member in members if member.status == UNKNOWN)
         known = [member for member in members if member.status != UNKNOWN]
         choices = [size + 1 for size in unknown.values()]
@@ -82,7 +82,7 @@ def _completions(roster: Roster) -> tuple[Households, _Imputed]:
             first_rows.append(len(rows))
             known_cases.append(sum(member.status != ESCAPED for member in known))
         for cases in product(*map(range, choices)):
-            completed = Household(level, (*known, *with_cases(unknown, cases)))
+            completed = (*known, *with_cases(unknown, cases))
             rows.append(Row(completed, repeats=0 if any(cases) else repeats))
     start = _Imputed(
         row=np.array(first_rows),
@@ -92,7 +92,7 @@ def _completions(roster: Roster) -> tuple[Households, _Imputed]:
         stride=np.array(strides),
         infected=np.zeros(len(homes), dtype=np.int64),
     )
-    return tabulate(rows), start
+    return tabulate(rows, roster.patterns, EVEN), start
 
 
 @step
@@ -109,7 +109,7 @@ def _log_posterior(
         z[j] = math.log(share / (1 - share))
         out[0] -= math.log(share * (1 - share))
     kernel(theta, data, out)
-    return out[0] + log_prior(z, space.priors)
+    return out[0] + log_prior(z, space.priors, None)
 
 
 @step
@@ -144,15 +144,15 @@ def _advance(
     repeats = unpack(data, Households).mixtures.repeats
     z, out = np.empty(len(space.free.place)), np.empty(1)
     for draw in range(len(draws)):
-        height = _log_posterior(theta, kernel, data, space, z, out)
+        log_density = _log_posterior(theta, kernel, data, space, z, out)
         for place in space.free.place:
             if stop[0]:
                 return
             old = theta[place]
             theta[place] += _HALF_WIDTH * (2 * rng.random() - 1)
             trial = _log_posterior(theta, kernel, data, space, z, out)
-            if accept(trial - height, rng):
-                height = trial
+            if accept(trial - log_density, rng):
+                log_density = trial
             else:
                 theta[place] = old
         _impute(theta, imputed, repeats, rng)

@@ -5,20 +5,20 @@ import pandas as pd
 
 from ...arrays import spread
 from ...inference.progress import counted
+from ...regression.rates import factors_at, rates_by_theta
 from ...study.columns import as_days
 from ..prediction import Scenario, scenario_thetas
 from . import interval
 from .core import HazardCore
 from .exposure import Exposure
 from .incomplete.averages import DRAWS, averages
-from .kernel import hazard_factors, tie_strengths
 from .statistics import statistics_of
 
 
 def infected_at_home(core: HazardCore, fit: Scenario) -> pd.Series:
     """See `Hazard.infected_at_home`."""
-    chance, exposure = np.zeros(len(core.study)), core.evidence.complete
-    incomplete = core.evidence.incomplete
+    chance, exposure = np.zeros(len(core.study)), core.partition.complete
+    incomplete = core.partition.incomplete
     chance[exposure.cases.person] = _household_shares(exposure, scenario_thetas(core, fit, 2000))
     if incomplete:
         thetas = scenario_thetas(core, fit, DRAWS)
@@ -34,9 +34,9 @@ def infection_by_day(core: HazardCore, fit: Scenario) -> pd.DataFrame:
     people = np.flatnonzero(uncertain)
     row, offset = spread(latest[people] - earliest[people] + 1)
     days, column = np.unique(earliest[people][row] + offset, return_inverse=True)
-    table, incomplete = np.zeros((len(people), len(days))), core.evidence.incomplete
+    table, incomplete = np.zeros((len(people), len(days))), core.partition.incomplete
     if incomplete:
-        found = averages(incomplete, statistics_of(core.evidence.complete), thetas)
+        found = averages(incomplete, statistics_of(core.partition.complete), thetas)
         first = np.zeros(len(core.study), dtype=np.int64)
         first[incomplete.members] = found.first[:-1]
         table[row, column] = found.by_day[first[people][row] + offset]
@@ -46,16 +46,14 @@ def infection_by_day(core: HazardCore, fit: Scenario) -> pd.DataFrame:
 
 def _household_shares(exposure: Exposure, thetas: np.ndarray) -> np.ndarray:
     """The household's mean share of the hazard on each case's day of onset."""
-    cases, links = exposure.cases, exposure.links
+    cases, links, predictors = exposure.cases, exposure.links, exposure.regression.predictors
     total = np.zeros(len(cases.person))
     distinct, counts = np.unique(thetas, axis=0, return_counts=True)
     with counted(zip(distinct, counts, strict=True), "Averaging", len(distinct)) as each:
         for theta, count in each:
-            factors = hazard_factors(theta, exposure.effects.predictors)
-            weights = interval.weights(theta[None], exposure.window)[0]
-            strength = tie_strengths(exposure.ties, factors)[links.tie] * weights[links.lag]
-            force = np.bincount(links.case, strength, len(cases.person))
-            inside = factors.household[cases.pattern] * force
-            outside = factors.community[cases.pattern] * cases.curve
+            rates = rates_by_theta(theta[None], predictors, exposure.pairs[0])[0, links.pair]
+            weights = interval.weights(theta[None], exposure.window)[0, links.lag]
+            inside = np.bincount(links.case, rates * weights, len(cases.person))
+            outside = factors_at(theta, predictors).community[cases.pattern] * cases.curve
             total += count * inside / (inside + outside)
     return total / len(thetas)

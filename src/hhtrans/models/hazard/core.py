@@ -6,52 +6,43 @@ from typing import Any
 import numpy as np
 
 from ...arrays import tally
-from ...errors import StudyError, listed, refuse, whole_number
+from ...errors import StudyError, refuse, whole_number
 from ...inference.likelihood import Likelihood
 from ...inference.maximum import Maximum
-from ...inference.result import Result
+from ...inference.result import Derived, Result
 from ...inference.sampling.sampler import Unseen, sample
 from ...inference.space import Parameter, Space
 from ...regression import parameters as defaults
-from ...regression.centring import Terms
-from ...regression.effects import Formulas
-from ...regression.formula import Fitted
-from ...regression.missing import SumOut, described
+from ...regression.effects import Formulas, Regression, regression_of
 from ...regression.parameters import Fixed, Parameters, Priors
-from ...regression.ratios import RatioNote
 from ...study import limits
 from ...study.curve import Curve
-from ...study.line_list import OR_SUM_OUT, VACCINATED, LineList
+from ...study.line_list import OR_SUM_OUT, LineList
 from ...study.timeline import Timeline, possible_days, timeline
-from .. import vaccine
-from ..attack import Transmission
-from ..core import Core, Sampler, VaccineEffects
-from ..pair_rates import check_pairing
-from ..warnings import empty_levels, no_cases, unmarked_index
-from . import interval, kernel
-from .description import in_words
-from .evidence import Evidence
-from .exposure import Exposure
+from ..core import RegressionCore, Sampler, Vaccination
+from ..transmission import Transmission, day_of_exposure
+from ..warnings import no_cases, unmarked_index
+from . import interval
+from .exposure import Exposure, held_vaccination
 from .incomplete.sampler import redraw_once
-from .kernel import COMMUNITY, HOUSEHOLD, USUAL_SCALE, USUAL_SHAPE, IntervalRules
-from .pairs import transmission_of
+from .kernel import FIRST_TERM, SCALE, SHAPE, USUAL_SCALE, USUAL_SHAPE, IntervalRules, fits_window
 from .seasons import Seasons
-from .variants import Variants
+from .statistics import Partition
 
 _HALF_A_MINUTE = 1e10  # in steps of arithmetic, so that the clock never decides a result
 
 
-class HazardCore(Core):
+class HazardCore(RegressionCore):
     """See `Hazard` for the arguments.
 
     Attributes
     ----------
-    days, possible, variants
-        Each person's follow-up, their possible days of onset, and their possible covariates.
+    days, possible
+        Each person's follow-up, and their possible days of onset.
     exposure
-        The whole study, with everyone at their latest day and their first variant.
-    evidence
-        The study as the likelihood takes it.
+        The whole study, with everyone at their latest day and their first imputation.
+    partition
+        Its complete and its incomplete households, which have likelihoods of their own.
     """
 
     timed = True
@@ -62,7 +53,6 @@ class HazardCore(Core):
         community: Curve | None,
         formulas: Formulas,
         *,
-        sum_out: SumOut,
         same_day: bool,
         window: int,
         priors: Priors,
@@ -70,30 +60,42 @@ class HazardCore(Core):
     ) -> None:
         if whole_number("window", window) > limits.WINDOW_DAYS:
             raise StudyError(f"window is at most {limits.WINDOW_DAYS} days, not {window}.")
-        self.community, self._formulas, self._sum_out = community, formulas, sum_out
+        self.study, self.community = study, community
         self.days = timeline(study, community, incomplete=True)
         self.dated, self.possible = self.days.dated, possible_days(study, self.days)
-        curve = _scaled_curve(community, self.days)
-        self.variants = Variants.of(study, self.days, formulas, sum_out, self.possible.may_escape)
-        self.effects = self.variants.effects
-        lags = range(0 if same_day else 1, window + 1)
-        self.exposure = self.variants.exposure(study, curve, lags)
-        self.evidence = Evidence.of(self.exposure, self.possible, self.variants)
-        _check_evidence(self.evidence, self.variants)
+        self.at_risk = self.could_fall_ill = self.days.at_risk
+        self._curve = _scaled_curve(community, self.days)
+        self._lags = range(0 if same_day else 1, window + 1)
+        borrowed = formulas.borrowed(study, self.possible.may_escape, self.given)
+        self._use(regression_of(study, formulas, borrowed, FIRST_TERM, timed=True))
+        self.partition = Partition.of(self.exposure, self.possible)
+        if self.regression.gaps:
+            self.regression.require(self.sources(), self.at_risk, OR_SUM_OUT)
+        _check_sources(self.partition.complete)
         every = _parameters(self.exposure)
-        super().__init__(study, Parameters(every, priors, fixed, self.effects.absent))
+        super().__init__(study, Parameters(every, priors, fixed, self.regression.absent))
+
+    def _use(self, regression: Regression) -> None:
+        self.exposure = Exposure.of(self.study, self.days, self._curve, self._lags, regression)
+        self.regression, self.patterns = regression, self.exposure.row_patterns
+        days = self.exposure.row_days
+        moments = days.start, days.last_at_risk, days.end
+        self.vaccination = Vaccination(*(day >= days.protected for day in moments))
+
+    def sources(self) -> np.ndarray:
+        return self.partition.sources()
 
     # The likelihood, and the prior's constraint on it.
 
     def statistics(self, cell: np.ndarray) -> Likelihood:
-        return self.evidence.likelihood(cell=cell)
+        return self.partition.likelihood(cell=cell)
 
     def check_exact(self) -> None:
-        self.evidence.check_exact()
+        self.partition.check_exact()
 
     def affordable_draws(self) -> float:
-        incomplete = self.evidence.incomplete
-        if not incomplete or self.evidence.is_cheap:
+        incomplete = self.partition.incomplete
+        if not incomplete or self.partition.is_cheap:
             return np.inf
         return _HALF_A_MINUTE / incomplete.steps.sum()
 
@@ -115,11 +117,11 @@ class HazardCore(Core):
 
     @cached_property
     def constrained_likelihood(self) -> Likelihood:
-        return self.evidence.likelihood(self.prior_rules, held_at=self._first_guess())
+        return self.partition.likelihood(self.prior_rules, held_at=self._first_guess())
 
     def samplers(self) -> dict[str, Sampler]:
-        incomplete = self.evidence.incomplete
-        if not incomplete or self.evidence.is_cheap:
+        incomplete = self.partition.incomplete
+        if not incomplete or self.partition.is_cheap:
             return super().samplers()
         words = (
             f"It drew what was unknown in {np.sum(~incomplete.cheap):,} households along with the "
@@ -134,75 +136,24 @@ class HazardCore(Core):
         return self.parameters.theta({p.name: p.start for p in self.parameters.every} | fixed)
 
     def allowed(self, theta: np.ndarray) -> bool:
-        shape, scale = theta[kernel.SHAPE], theta[kernel.SCALE]
-        return interval.is_fixed(self) or kernel.fits_window(shape, scale, self.exposure.window)
-
-    # The formulas.
-
-    @property
-    def formulas(self) -> list[Fitted]:
-        return self.effects.formulas
-
-    @cached_property
-    def terms(self) -> list[Terms]:
-        days, effects = self.variants.days, self.effects
-        _, person, share, _ = self.variants.filled
-        at_risk = share * days.at_risk
-        sources = self.evidence.sources() & (self.study.infected == 1)
-        at_start = effects.susceptibility.counts(days.start >= days.protected, at_risk)
-        at_end = effects.susceptibility.counts(days.end >= days.protected, at_risk)
-        cases = effects.infectivity.counts(days.vaccinated_at_onset, share * sources[person])
-        return [
-            *effects.susceptibility_terms(at_start + at_end, [COMMUNITY], [HOUSEHOLD]),
-            *effects.infectivity_terms(cases, self._possible_sources(), [HOUSEHOLD]),
-            *effects.pairing.terms(days.end >= days.protected, days.at_risk, [HOUSEHOLD]),
-        ]
-
-    def ratio_notes(self) -> dict[str, RatioNote]:
-        return self.effects.ratio_notes(self.parameters.fixed)
-
-    def vaccine_effects(self) -> VaccineEffects:
-        return vaccine.on_susceptibility(self.effects)
-
-    def onward_effects(self, total: bool) -> VaccineEffects:
-        return vaccine.on_both(self.effects) if total else vaccine.on_infectivity(self.effects)
-
-    def transmission(self) -> Transmission:
-        return transmission_of(self.study, self.pair_variants, self.exposure.lags)
-
-    @property
-    def pair_variants(self) -> Variants:
-        """With no index cases, anyone may be the source of a pair."""
-        return self.variants if self.study.index_case.any() else self.seasons.variants
-
-    def _possible_sources(self) -> np.ndarray:
-        """The people with each pattern of infectivity."""
-        vaccinated = self.variants.days.vaccinated_at_exit
-        return self.effects.infectivity.counts(vaccinated, self.variants.filled.share)
+        shape, scale = theta[SHAPE], theta[SCALE]
+        return interval.is_fixed(self) or fits_window(shape, scale, self.exposure.window)
 
     # Fitting.
 
     def check_estimable(self) -> None:
-        days, design, fixed = self.variants.days, self.effects.susceptibility, self.parameters.fixed
-        if not days.at_risk.any():
+        if not self.at_risk.any():
             raise StudyError("Nobody is at risk on any day. Check the start and end columns.")
-        if not np.any(self.counted & self.days.at_risk):
-            raise StudyError("No outcome is known, index cases aside, so there is nothing to fit.")
-        ends = design.of(days.start >= days.protected), design.of(days.vaccinated_at_exit)
-        self.effects.check_susceptibility(np.array(ends)[:, days.at_risk].ravel(), fixed)
-        self.effects.check_infectivity(self._possible_sources(), fixed)
-        statuses = [self.variants.vaccinated_on(day) for day in (days.start, days.last_at_risk)]
-        rate = np.full(len(days.start), HOUSEHOLD)
-        check_pairing(self.effects, self.days.at_risk, rate, statuses, self.parameters)
+        super().check_estimable()
 
     def ruled_out(self, theta: np.ndarray) -> np.ndarray:
-        incomplete, study = self.evidence.incomplete, self.study
+        incomplete, study = self.partition.incomplete, self.study
         if not incomplete:
             return super().ruled_out(theta)
         if self.constrained_likelihood(theta) != -np.inf:
             return np.zeros(len(study), dtype=bool)
         cell = np.arange(len(study))
-        by_person = self.evidence.likelihood(cell=cell, held_at=self._first_guess())
+        by_person = self.partition.likelihood(cell=cell, held_at=self._first_guess())
         ruled_out = by_person.terms(theta, len(study))[0] == -np.inf
         homes = np.intersect1d(study.household[ruled_out], incomplete.homes)
         return np.where(np.isin(study.household, homes), self.days.event, ruled_out)
@@ -238,8 +189,8 @@ class HazardCore(Core):
         # Any household rate fits no transmission, if the weights can slip out of the window.
         free = self.parameters.free
         rules = IntervalRules(usual_shape="shape" in free, usual_scale="scale" in free)
-        other = Maximum(self.evidence.likelihood(rules), found.space)
-        if other.height < found.height - 1e-4:
+        other = Maximum(self.partition.likelihood(rules), found.space)
+        if other.log_density < found.log_density - 1e-4:
             return found, []
         return other, [
             "With no sign of household transmission the serial interval cannot be estimated. The "
@@ -247,21 +198,44 @@ class HazardCore(Core):
             f"{USUAL_SCALE:g}, unless fixed= gives others."
         ]
 
+    # Pairs of housemates.
+
+    def _attack_pairs(self) -> tuple[Transmission, Derived]:
+        """The secondary attack rate's pairs, with each kind's rate.
+
+        A pair's chance is 1 − exp(−rate × Σ w). With no index cases, anyone may be the source.
+        """
+        core = self if self.study.index_case.any() else self.for_prediction
+        imputations, days = core.regression.imputations, core.exposure.row_days
+        vaccinated = held_vaccination(core.regression, days)
+        if vaccinated is None:
+            vaccinated = day_of_exposure(imputations.study, days) >= days.protected
+        (pairs, weight, *_), kind, rates = core.pair_rates(vaccinated)
+
+        def chances(thetas: np.ndarray) -> np.ndarray:
+            ends = np.array([self._lags[0], self._lags[-1] + 1])
+            with np.errstate(over="ignore"):
+                survival = np.exp(-((ends / thetas[:, [SCALE]]) ** thetas[:, [SHAPE]]))
+            return -np.expm1(rates(thetas) * np.diff(survival))
+
+        return Transmission(
+            self.study, pairs, weight, kind, chances, vaccinated, imputations
+        ), rates
+
+    def transmission(self) -> Transmission:
+        return self._attack_pairs()[0]
+
+    def realised_interval(self, near: np.ndarray) -> Derived:
+        """The mean lag at which a case infects a housemate, over those pairs."""
+        found, rates = self._attack_pairs()
+        return interval.realised(rates, np.bincount(found.kind, found.weight), self._lags, near)
+
     # Simulating.
 
     @cached_property
     def seasons(self) -> Seasons:
-        """Anyone may fall ill in a simulation, so more people may need a case's covariates."""
-        variants, of_cases = self.variants, self._formulas.of_cases_alone(self.study)
-        if of_cases:
-            fitted = Formulas(**self.effects.options)
-            variants = Variants.of(self.study, self.days, fitted, self._sum_out, self.days.at_risk)
-            if new := {p.name for p in variants.effects.parameters} - set(self.parameters.names):
-                raise StudyError(
-                    f"No case has what {listed(sorted(new))} needs, so it was not estimated, but "
-                    "a simulation or a prediction needs it. Merge that level with another."
-                )
-        return Seasons(self.exposure, self.possible, variants, of_cases)
+        of_cases = self.regression.formulas.of_cases_alone(self.study)
+        return Seasons(self.for_prediction.exposure, self.possible, of_cases)
 
     def simulate(self, theta: np.ndarray, rng: np.random.Generator) -> dict[str, Any]:
         self.seasons.check()
@@ -269,36 +243,48 @@ class HazardCore(Core):
 
     # What the user is told.
 
-    def cautions(self) -> list[str]:
+    def data_warnings(self) -> list[str]:
         messages = no_cases(self.study)
-        if not messages and not self.evidence.links():
+        if not messages and not self.partition.links():
             messages = [
                 f"No case follows a housemate's within {self.exposure.window} days, so there are "
                 "no secondary cases. The data put only an upper limit on household transmission."
             ]
         if messages and not interval.is_fixed(self):
             messages[0] += " Fix shape and scale, which such data cannot inform, to get that limit."
-        messages += unmarked_index(self.study, self.counted)
-        messages += self.effects.pairing.cautions(self.study)
-        covariates, (_, person, share, _) = self.effects.susceptibility.frame, self.variants.filled
-        if VACCINATED in covariates:
-            vaccinated = self.variants.days.vaccinated_at_exit
-            covariates = covariates.assign(vaccinated=vaccinated.astype(int))
-        cases = self.days.event[person] & (share == 1)
-        return messages + empty_levels(covariates, cases, self.counted[person])
+        return messages + unmarked_index(self.study, self.counted) + self.covariate_warnings()
 
-    def remarks(self, result: Result) -> list[str]:
+    def fit_warnings(self, result: Result) -> list[str]:
         if self.parameters.fixed.get("household") == 0:  # the serial interval plays no part
-            return super().remarks(result)
+            return super().fit_warnings(result)
         return [
-            *interval.window_warnings(self, self.evidence, result),
+            *interval.window_warnings(self, self.partition, result),
             *interval.collapse_warnings(self, self.exposure.lags, result),
-            *super().remarks(result),
+            *super().fit_warnings(result),
         ]
 
     def description(self) -> str:
-        covariates = described(self._sum_out, self.variants.filled)
-        return in_words(self.exposure, self.possible, self.community, covariates)
+        first_lag, window = self._lags[0], self._lags[-1]
+        outside = "is constant" if self.community is None else "follows a given curve"
+        parts = [
+            f"a community hazard that {outside}",
+            f"a Weibull serial interval over lags {first_lag} to {window} days (of which a "
+            f"posterior must put 80% within {window} days)",
+            *self.regression.described(),
+            *self.regression.assumed(),
+        ]
+        index = self.study.index_case
+        counts = {
+            "unknown onset": np.sum(self.study.undated & ~index),
+            "unknown outcome": np.sum(self.possible.may_escape),
+            "undated index case": np.sum(self.possible.uncertain & index),
+        }
+        if found := [f"{n:,} {what}{'' if n == 1 else 's'}" for what, n in counts.items() if n]:
+            parts.append(
+                f"allowance for {' and '.join(found)}, taking the lack of a day or an outcome to "
+                "say nothing about it"
+            )
+        return f"the transmission hazard model of Petrie et al. (2017), with {'; '.join(parts)}"
 
 
 def _scaled_curve(community: Curve | None, days: Timeline) -> np.ndarray:
@@ -308,12 +294,8 @@ def _scaled_curve(community: Curve | None, days: Timeline) -> np.ndarray:
     return community.over(days.start, days.end, "community curve") / np.nanmax(community.values)
 
 
-def _check_evidence(evidence: Evidence, variants: Variants) -> None:
-    """Refuse a gap in a covariate that the likelihood uses, and a case with no possible source."""
-    effects, exposure = variants.effects, evidence.complete
-    if effects.gaps:
-        sources = evidence.sources()[variants.filled.person]
-        refuse(effects.problems(sources, variants.days.at_risk, OR_SUM_OUT))
+def _check_sources(exposure: Exposure) -> None:
+    """Refuse a case whom nobody could have infected."""
     study, cases = exposure.study, exposure.cases
     unexplained = np.setdiff1d(cases.person[cases.curve == 0], cases.person[exposure.links.case])
     message = (
@@ -333,5 +315,5 @@ def _parameters(exposure: Exposure) -> list[Parameter]:
         defaults.rate("household", defaults.HOUSEHOLD, 0.1),
         Parameter("shape", defaults.SHAPE, USUAL_SHAPE, search=(0.1, 10 * stretch)),
         Parameter("scale", scale_prior, USUAL_SCALE, search=(0.1, 20 * stretch)),
-        *exposure.effects.parameters,
+        *exposure.regression.parameters,
     ]

@@ -6,20 +6,14 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...arrays import distinct, running_totals, stacked
-from ...regression.effects import Effects
-from ...regression.rates import Circles
+from ...arrays import running_totals, stacked
+from ...errors import refuse
+from ...regression.design import by_status
+from ...regression.effects import Regression
+from ...regression.pairs import Patterns, circles_of, distinct_pairs
+from ...regression.rates import Circles, Pairs
 from ...study.line_list import LineList
-from ...study.timeline import NEVER, Timeline
-from .kernel import Ties
-
-
-class Patterns(NamedTuple):
-    """Each as (person, vaccinated)."""
-
-    susceptibility: np.ndarray
-    infectivity: np.ndarray
-    profile: np.ndarray
+from ...study.timeline import NEVER, Timeline, protection
 
 
 class CommunitySpells(NamedTuple):
@@ -34,8 +28,7 @@ class HouseholdSpells(NamedTuple):
     """Spells in which a person escaped one ill housemate, in days after that housemate's onset."""
 
     person: np.ndarray
-    pattern: np.ndarray
-    tie: np.ndarray
+    pair: np.ndarray
     first_lag: np.ndarray
     last_lag: np.ndarray
 
@@ -52,35 +45,55 @@ class Links(NamedTuple):
     """Each case, by their place in `Cases`, with each housemate who could have infected them."""
 
     case: np.ndarray
-    tie: np.ndarray
+    pair: np.ndarray
     lag: np.ndarray
 
 
-class _Pairs(NamedTuple):
-    """Everyone who fell ill, with each of their housemates."""
+class _Housemates(NamedTuple):
+    """Everyone who fell ill, with each of their housemates who was ever at risk."""
 
     source: np.ndarray
     target: np.ndarray
     onset: np.ndarray  # the source's
     first_day: np.ndarray  # on which the source could infect the target
-    tie: np.ndarray  # as (pair, whether the target is vaccinated)
-    ties: Ties
 
 
 @dataclass(frozen=True)
 class Exposure:
-    """A study as the model sees it.
+    """A study as the model sees it, with each person at one row of the regression's imputations.
 
     `curve` has p(t) for each day from the earliest start, and `lags` are the days after an onset
-    on which a case can infect. `patterns` are each person's rows of `effects`.
+    on which a case can infect. `days` and `patterns` are by person, and are taken from `row_days`
+    and `row_patterns`.
     """
 
     study: LineList
-    days: Timeline
     curve: np.ndarray
-    effects: Effects
     lags: range
+    regression: Regression
+    days: Timeline
     patterns: Patterns
+    row_days: Timeline
+    row_patterns: Patterns
+
+    @classmethod
+    def of(
+        cls, study: LineList, days: Timeline, curve: np.ndarray, lags: range, regression: Regression
+    ) -> Self:
+        """With everyone at their first row."""
+        imputations, patterns = regression.imputations, regression.patterns
+        if imputations.columns:
+            protected = protection(imputations.study, study.vaccination_lag)
+            days = days.of(imputations.person)._replace(protected=protected)
+        if (held := held_vaccination(regression, days)) is not None:
+            profile = by_status(patterns.profile, held)
+            patterns = patterns._replace(profile=np.column_stack([profile, profile]))
+        whole = cls(study, curve, lags, regression, days, patterns, days, patterns)
+        return whole.at(imputations.bounds[:-1]) if imputations.columns else whole
+
+    def at(self, rows: np.ndarray) -> Self:
+        """The same study, with each person at one of these rows."""
+        return replace(self, days=self.row_days.of(rows), patterns=self.row_patterns.of(rows))
 
     def without(self, people: np.ndarray) -> Self:
         """The same study, with these people never at risk and never ill."""
@@ -114,82 +127,86 @@ class Exposure:
     @cached_property
     def household_spells(self) -> HouseholdSpells:
         """Likewise, for each person and each housemate who fell ill."""
-        pairs = self._pairs
-        last_day = np.minimum(pairs.onset + self.window, self.days.last_escape[pairs.target])
-        parts = []
-        spans = self.days.by_vaccination(pairs.first_day, last_day, pairs.target)
-        for vaccinated, (first, last) in enumerate(spans):
-            kept = first <= last
-            person = pairs.target[kept]
-            spells = HouseholdSpells(
-                person=person,
-                pattern=self.patterns.susceptibility[person, vaccinated],
-                tie=pairs.tie[kept, vaccinated],
-                first_lag=(first - pairs.onset)[kept],
-                last_lag=(last - pairs.onset)[kept],
-            )
-            parts.append(spells)
+        (_, target, onset, first_day), parts = self._housemates, []
+        last_day = np.minimum(onset + self.window, self.days.last_escape[target])
+        spans = self.days.by_vaccination(first_day, last_day, target)
+        for pair, (first, last) in zip(self.pairs[1].T, spans, strict=True):
+            columns = target, pair, first - onset, last - onset
+            parts.append(HouseholdSpells(*(column[first <= last] for column in columns)))
         return stacked(parts)
 
     @cached_property
     def cases(self) -> Cases:
         """In the study's order."""
         person = np.flatnonzero(self.days.event)
-        pattern = self._at_onset(self.patterns.susceptibility, person)
+        pattern = self.patterns.susceptibility[person, self._status_at_onset[person]]
         return Cases(person, pattern, self.curve[self.days.onset[person] - self.origin])
 
     @cached_property
     def links(self) -> Links:
         """In order of case. Those on a household's first day of onset have none, even at lag 0."""
-        pairs, days, household = self._pairs, self.days, self.study.household
-        introduced = np.full(self.study.n_households, NEVER)
-        np.minimum.at(introduced, household[pairs.source], pairs.onset)
-        onset = days.onset[pairs.target]
-        later = days.event[pairs.target] & (onset > introduced[household[pairs.target]])
-        lag = onset - pairs.onset
+        (source, target, onset, _), days = self._housemates, self.days
+        household, introduced = self.study.household, np.full(self.study.n_households, NEVER)
+        np.minimum.at(introduced, household[source], onset)
+        later = days.event[target] & (days.onset[target] > introduced[household[target]])
+        lag = days.onset[target] - onset
         possible = later & (lag >= self.lags[0]) & (lag <= self.window)
-        case = np.searchsorted(self.cases.person, pairs.target[possible])
-        vaccinated = days.vaccinated_at_onset[pairs.target[possible]]
-        tie, lag = pairs.tie[possible, vaccinated.astype(int)], lag[possible]
-        order = np.lexsort([lag, tie, case])
-        return Links(case[order], tie[order], lag[order])
-
-    @property
-    def ties(self) -> Ties:
-        """Those that the spells and the links refer to."""
-        return self._pairs.ties
+        case, lag = np.searchsorted(self.cases.person, target[possible]), lag[possible]
+        pair = self.pairs[1][possible, self._status_at_onset[target[possible]]]
+        order = np.lexsort([lag, pair, case])
+        return Links(case[order], pair[order], lag[order])
 
     @cached_property
     def circles(self) -> tuple[Circles, np.ndarray]:
         """The distinct ones, and each person's. With dilution, nobody's profile changes."""
-        return self.effects.pairing.circles(self.study.household, self.patterns.profile[:, 0])
+        return circles_of(self.study.household, self.patterns.profile[:, 0], self.regression.mixing)
+
+    @cached_property
+    def pairs(self) -> tuple[Pairs, np.ndarray]:
+        """The kinds of pair, and that of each case and housemate at each status of the latter.
+
+        A status that the housemate never had while at risk stands as the one that they did.
+        """
+        (source, target, *_), days, (circles, circle) = self._housemates, self.days, self.circles
+        statuses = np.column_stack([days.start >= days.protected, days.vaccinated_at_exit])[target]
+        source, target = source.repeat(2), target.repeat(2)
+        of_source = self.patterns.of(source, self._status_at_onset[source])
+        of_target = self.patterns.of(target, statuses.ravel().astype(int))
+        mixing = self.regression.mixing
+        pairs, pair = distinct_pairs(of_source, of_target, circle[target], circles, mixing)
+        return pairs, pair.reshape(-1, 2)
 
     @cached_property
     def sources(self) -> np.ndarray:
         """Whether each person is a case with a housemate still at risk."""
-        pairs = self._pairs
-        at_risk_until = self.days.last_at_risk[pairs.target]
-        return self.study.mask(pairs.source[pairs.first_day <= at_risk_until])
-
-    def _at_onset(self, patterns: np.ndarray, cases: np.ndarray) -> np.ndarray:
-        return patterns[cases, self.days.vaccinated_at_onset[cases].astype(int)]
+        source, target, _, first_day = self._housemates
+        return self.study.mask(source[first_day <= self.days.last_at_risk[target]])
 
     @cached_property
-    def _pairs(self) -> _Pairs:
+    def _status_at_onset(self) -> np.ndarray:
+        return self.days.vaccinated_at_onset.astype(int)
+
+    @cached_property
+    def _housemates(self) -> _Housemates:
         days = self.days
         source, target = self.study.housemates(np.flatnonzero(days.onset < NEVER))
+        source, target = source[days.at_risk[target]], target[days.at_risk[target]]
         onset = days.onset[source]
         first_day = np.maximum(onset + self.lags[0], days.start[target])
-        return _Pairs(source, target, onset, first_day, *self._ties(source, target))
+        return _Housemates(source, target, onset, first_day)
 
-    def _ties(self, source: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, Ties]:
-        (circles, circle), pairing = self.circles, self.effects.pairing
-        source_pattern = self._at_onset(self.patterns.infectivity, source).repeat(2)
-        if pairing.is_even:  # a tie is then just a pattern of infectivity
-            every = np.arange(len(self.effects.infectivity.matrix))
-            return source_pattern.reshape(-1, 2), Ties(every, 0 * every, 0 * every, circles)
-        source_profile = self._at_onset(self.patterns.profile, source).repeat(2)
-        pair = pairing.design.pattern_of(source_profile, self.patterns.profile[target].ravel())
-        kinds, tie = distinct(np.column_stack([circle[target].repeat(2), pair, source_pattern]))
-        circle, pair, source_pattern = np.ascontiguousarray(kinds.T)
-        return tie.reshape(-1, 2), Ties(source_pattern, pair, circle, circles)
+
+def held_vaccination(regression: Regression, days: Timeline) -> np.ndarray | None:
+    """Each row's one status, if vaccination is in a divisor, which must stay the same throughout."""
+    if not regression.formulas.dilution or np.array_equal(*regression.pairs.profile.T):
+        return None
+    study, (start, end, _, protected, _) = regression.imputations.study, days
+    first = study.by_household(np.fmin, start, days.at_risk)[study.household]
+    last = study.by_household(np.fmax, end)[study.household]
+    message = (
+        "this dose takes effect during follow-up, and with dilution the terms of pairs cannot "
+        "change; put vaccinated in the susceptibility or the infectivity instead"
+    )
+    changes = (first < protected) & (protected <= last)
+    refuse(list(dict.fromkeys(study.faults(changes, "vaccinated_on", message))))
+    return protected <= last

@@ -19,9 +19,9 @@ from ...study.timeline import NEVER, Timeline
 from ..fit import Fit
 from ..prediction import Scenario, fitted_to_same_outcomes, own_result, scenario_thetas
 from .core import HazardCore
-from .evidence import Evidence
 from .exposure import Exposure
-from .simulator import Dynamics, closeness, infectiousness
+from .simulator import Dynamics, community_rate, from_case
+from .statistics import Partition
 
 _PERIODS = 5
 _LAG_BANDS = [0, 1, 2, 3, 5, 8, 15, 29]  # the first day of each
@@ -52,7 +52,7 @@ def goodness_of_fit(
     core: HazardCore, fit: Scenario, by: str, simulations: int, rng: np.random.Generator
 ) -> pd.Series:
     """See `Hazard.goodness_of_fit`."""
-    if core.evidence.incomplete:
+    if core.partition.incomplete:
         raise StudyError(
             "This test sorts days at risk by who fell ill when, so it needs every outcome, onset "
             "and covariate. Check the fit with final_sizes(), which does not."
@@ -79,11 +79,11 @@ def _refitted(
 
     def mode(exposure: Exposure, near: np.ndarray) -> np.ndarray:
         rules = core.prior_rules if space.has_priors else None
-        return find_mode(Evidence(exposure).likelihood(rules), space, near).z
+        return find_mode(Partition(exposure).likelihood(rules), space, near).z
 
     if isinstance(result, Maximum):
         centre = result.z
-        near = np.clip(centre, -12, 4)  # on a bound of the search there is no slope to follow
+        near = np.clip(centre, -12, 4)  # on a bound of the search there is no gradient to follow
     else:
         centre = near = mode(core.exposure, space.point(result.theta))
     theta, simulated = space.theta(centre), []
@@ -148,15 +148,13 @@ def _count_day(
         onset = days.onset[case]
         if case != person and onset <= day:
             earlier, latest = earlier + 1, min(latest, day - onset)
-            strength = infectiousness(case, onset, day, days, dynamics)
-            force += strength * closeness(case, onset, person, day, days, dynamics)
+            force += from_case(case, onset, person, day, days, dynamics)
     if earlier == 0:
         situation = cells.by_day[day - dynamics.origin]
     else:
         situation = cells.after_one[latest] if earlier == 1 else cells.after_several[latest]
     vaccinated, curve = int(day >= days.protected[person]), dynamics.curve[day - dynamics.origin]
-    hazard = dynamics.community[person, vaccinated] * curve
-    hazard += dynamics.household[person, vaccinated] * force
+    hazard = community_rate(person, vaccinated, dynamics) * curve + force
     chance = hazard * (1 - hazard / 2) if hazard < 0.01 else -math.expm1(-hazard)
     counts.observed[cells.group[person, vaccinated], situation] += day == days.onset[person]
     counts.expected[cells.group[person, vaccinated], situation] += chance

@@ -7,17 +7,18 @@ import numpy as np
 from ...inference.compiling import jit
 from ...inference.likelihood import Likelihood
 from ...inference.maximum import Maximum
-from ...inference.newton import climb
-from ...inference.result import Result
+from ...inference.newton import newton
+from ...inference.result import Derived, Result
 from ...inference.space import Space
 from ...study import limits
 from ..core import Core
-from .evidence import Evidence
 from .kernel import FIRST_TERM, SCALE, SHAPE, USUAL_SHAPE, lag_weights
+from .statistics import Partition
 
 _WIDER = 3  # times the window, to try
 _GAIN = 3.0  # in log-likelihood: the data are then twenty times as likely
 _BEYOND = 0.1  # of a fitted serial interval, past the window
+_MOST_KINDS = 100
 _COLLAPSED = 0.25  # of the draws, with most of their serial interval at lag 0
 
 
@@ -37,6 +38,30 @@ def weights(thetas: np.ndarray, window: int) -> np.ndarray:
     return table
 
 
+def realised(rates: Derived, pairs: np.ndarray, lags: range, near: np.ndarray) -> Derived:
+    """The mean lag at which a case infects a housemate, over so many `pairs` of each kind.
+
+    The first contact is the one that infects, so a high rate shortens it. Very many kinds of pair
+    are stood in for by evenly spaced quantiles of their rates at the theta `near`.
+    """
+    share, kinds = pairs / pairs.sum(), np.argsort(rates(near[None])[0])
+    if len(kinds) > _MOST_KINDS:
+        middles = (np.arange(_MOST_KINDS) + 0.5) / _MOST_KINDS
+        kinds = kinds[np.searchsorted(np.cumsum(share[kinds]), middles)]
+        share = np.ones_like(share)
+
+    def mean(thetas: np.ndarray) -> np.ndarray:
+        rate = np.clip(rates(thetas)[:, kinds, None], 1e-12, 1e12)
+        hazard = rate * np.maximum(weights(thetas, lags[-1])[:, None, lags[0] :], 1e-200)
+        by_lag = share[kinds] @ (np.exp(hazard - hazard.cumsum(axis=2)) * -np.expm1(-hazard))
+        return by_lag @ np.array(lags) / by_lag.sum(axis=1)
+
+    def in_pieces(thetas: np.ndarray) -> np.ndarray:
+        return np.concatenate([mean(thetas[k : k + 200]) for k in range(0, len(thetas), 200)])
+
+    return in_pieces
+
+
 def best_start(likelihood: Likelihood, space: Space, window: int) -> Space:
     """The space, starting from the likeliest of its own serial interval and some others.
 
@@ -53,11 +78,11 @@ def best_start(likelihood: Likelihood, space: Space, window: int) -> Space:
     return replace(space, base=bases[np.argmax(likelihood.terms(thetas, 1))])
 
 
-def window_warnings(core: Core, evidence: Evidence, result: Result) -> list[str]:
+def window_warnings(core: Core, partition: Partition, result: Result) -> list[str]:
     """A warning if the serial interval is cut short by the window."""
-    window, theta = evidence.complete.window, result.theta
+    window, theta = partition.complete.window, result.theta
     wider = min(_WIDER * window, limits.WINDOW_DAYS)
-    gain = 0.0 if is_fixed(core) else _gain(core, evidence, theta, wider)
+    gain = 0.0 if is_fixed(core) else _gain(core, partition, theta, wider)
     if gain > _GAIN:
         return [
             f"The window of {window} days binds: with window={wider} the log-likelihood is "
@@ -66,7 +91,7 @@ def window_warnings(core: Core, evidence: Evidence, result: Result) -> list[str]
             "such serial intervals cannot be, look for a community curve that explains those cases."
         ]
     rate_on_bound = isinstance(result, Maximum) and any(result.open_ends("household"))
-    informed = evidence.links() > 0 and not rate_on_bound
+    informed = partition.links() > 0 and not rate_on_bound
     with np.errstate(over="ignore", divide="ignore"):
         beyond = np.exp(-(((window + 1) / theta[SCALE]) ** theta[SHAPE]))
     if informed and beyond > _BEYOND:
@@ -91,22 +116,22 @@ def collapse_warnings(core: Core, lags: range, result: Result) -> list[str]:
     ]
 
 
-def _gain(core: Core, whole: Evidence, theta: np.ndarray, wider: int) -> float:
+def _gain(core: Core, whole: Partition, theta: np.ndarray, wider: int) -> float:
     """The rise in the maximum log-likelihood with a wider window, the terms being held."""
-    evidence = whole.cheap_part()
-    window, wide = evidence.complete.window, evidence.widened(wider)
-    if wide.links() == evidence.links():  # no case could have a new source
+    partition = whole.cheap_part()
+    window, wide = partition.complete.window, partition.widened(wider)
+    if wide.links() == partition.links():  # no case could have a new source
         return 0.0
     terms = dict(zip(core.parameters.names[FIRST_TERM:], theta[FIRST_TERM:], strict=True))
     space = core.search_space(core.parameters.fixed | terms)
-    narrow = core.likelihood if whole.is_cheap else evidence.likelihood()
-    wide_height = _height(wide.likelihood(), _stretched(space, wider / window), wider)
-    return wide_height - max(_height(narrow, space, window), narrow(theta))
+    narrow = core.likelihood if whole.is_cheap else partition.likelihood()
+    widened = _maximised(wide.likelihood(), _stretched(space, wider / window), wider)
+    return widened - max(_maximised(narrow, space, window), narrow(theta))
 
 
-def _height(likelihood: Likelihood, space: Space, window: int) -> float:
+def _maximised(likelihood: Likelihood, space: Space, window: int) -> float:
     space = best_start(likelihood, space, window)
-    return climb(likelihood, space, space.start).height
+    return newton(likelihood, space, space.start).log_density
 
 
 def _stretched(space: Space, factor: float) -> Space:

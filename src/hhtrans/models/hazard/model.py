@@ -23,7 +23,6 @@ from ..prediction import Scenario, own_result, scenario_thetas
 from . import attribution, interval
 from .core import HazardCore
 from .goodness import goodness_of_fit
-from .pairs import realised_interval
 from .seasons import source_names
 
 
@@ -108,15 +107,22 @@ class Hazard(Model):
     ) -> None:
         options: dict[str, Any] = {
             "community": None if community is None else daily_curve(community, "community"),
-            "sum_out": checked_sum_out(sum_out),
             "same_day": same_day,
             "window": window,
             "priors": priors,
             "fixed": fixed,
         }
-        formulas = Formulas(susceptibility, infectivity, by_source, community_by, pairs, dilution)
+        formulas = Formulas(
+            susceptibility,
+            infectivity,
+            by_source,
+            community_by,
+            pairs,
+            dilution,
+            checked_sum_out(sum_out),
+        )
         core = HazardCore(line_list(study), formulas=formulas, **options)
-        super().__init__(study, core, options | core.effects.options)
+        super().__init__(study, core, options | core.regression.formulas._asdict())
 
     def simulate(
         self,
@@ -164,16 +170,17 @@ class Hazard(Model):
                     [np.full(len(who), number), who, rows[who], onset[who], generation[who]]
                 )
         season, who, rows, onset, generation = np.hstack(found)
-        variants = core.seasons.variants
-        status_unknown = np.isnan(variants.filled.study.vaccinated[rows])
+        exposure = core.seasons.whole
+        imputations, protected = exposure.regression.imputations, exposure.row_days.protected
+        status_unknown = np.isnan(imputations.study.vaccinated[rows])
         cases = self.study.people.iloc[who].drop(columns=list(ONSET_BOUNDS), errors="ignore")
-        return cases.assign(**variants.values(rows)).assign(
+        return cases.assign(**imputations.values(rows)).assign(
             simulation=pd.Categorical(season, range(simulations)),
             infected=1.0,
             onset=as_days(onset, core.dated),
             source=source_names(generation, core.days.given[who]),
             generation=generation,
-            vaccinated=np.where(status_unknown, np.nan, onset >= variants.days.protected[rows]),
+            vaccinated=np.where(status_unknown, np.nan, onset >= protected[rows]),
         )
 
     def serial_interval(self, fit: Fit) -> pd.DataFrame:
@@ -199,7 +206,7 @@ class Hazard(Model):
         result = own_result(core, fit) if isinstance(fit, Fit) else core.parameters.theta(fit)
         theta = result if isinstance(result, np.ndarray) else result.theta
         try:
-            more = [realised_interval(core.study, core.pair_variants, lags, theta)]
+            more = [core.realised_interval(theta)]
         except StudyError:
             more = []
 

@@ -7,18 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...errors import StudyError, refuse
+from ...errors import StudyError
 from ...study.columns import ONSET_BOUNDS, as_text
 from ...study.line_list import TO_SIMULATE, LineList, check_vaccination
 from ...study.timeline import NEVER, PossibleDays
-from ..vaccine import check_outside_pairs
+from ..estimands import check_outside_pairs
 from .exposure import Exposure
 from .simulator import Dynamics, outbreak
-from .variants import Variants
 
 
 class Season(NamedTuple):
-    """An `Outbreak`, among people who were taken at these `rows` of their variants."""
+    """An `Outbreak`, among people who were taken at these `rows` of the imputations."""
 
     exposure: Exposure
     rows: np.ndarray
@@ -28,31 +27,29 @@ class Season(NamedTuple):
 
 @dataclass(frozen=True)
 class Seasons:
-    """`variants` give everyone a value of each column in `of_cases`, should they fall ill."""
+    """In `whole`, everyone has a value of each column in `of_cases`, should they fall ill."""
 
     whole: Exposure
     possible: PossibleDays
-    variants: Variants
     of_cases: list[str]
 
     def check(self, effectiveness: float | None = None) -> None:
         """Refuse a simulation that needs a value which the study lacks."""
-        (filled, person, *_), days = self.variants.filled, self.variants.days
-        effects = self.variants.effects
+        regression, days = self.whole.regression, self.whole.days
         if effectiveness is not None:
             if not effectiveness <= 1:
                 raise StudyError(
                     f"effectiveness is a fraction of at most 1, not {effectiveness!r}."
                 )
-            check_vaccination(filled, days.at_risk)
-            if np.all(days.protected == NEVER):
+            check_vaccination(regression.imputations.study, self.whole.row_days.at_risk)
+            if np.all(self.whole.row_days.protected == NEVER):
                 raise StudyError(
                     "Nobody in the study is vaccinated, so effectiveness changes nothing."
                 )
-            check_outside_pairs(effects, of_source=False)
-        if effects.gaps:
-            could_infect = (days.at_risk | days.given) & (self.whole.study.sizes > 1)[person]
-            refuse(effects.problems(could_infect, days.at_risk, TO_SIMULATE))
+            check_outside_pairs(regression, of_source=False)
+        if regression.gaps:
+            could_infect = (days.at_risk | days.given) & (self.whole.study.sizes > 1)
+            regression.require(could_infect, days.at_risk, TO_SIMULATE)
 
     def draw(
         self, theta: np.ndarray, rng: np.random.Generator, effectiveness: float | None = None
@@ -67,21 +64,20 @@ class Seasons:
 
         Missing covariates and given cases' days are drawn from their priors, not from a fit.
         """
-        exposure, rows, filled = self.whole, self.variants.bounds[:-1], self.variants.filled.columns
+        exposure, imputations = self.whole, self.whole.regression.imputations
+        rows, imputed = imputations.bounds[:-1], imputations.columns
         undated = np.flatnonzero(self.possible.uncertain & exposure.days.given)
         earliest, latest = self.possible.earliest[undated], self.possible.latest[undated]
         changes = np.append(True, np.any(thetas[1:] != thetas[:-1], axis=1))
         for theta, changed in zip(thetas, changes, strict=True):
-            if filled:
-                rows = self.variants.filled.draw(rng)
-                exposure = self.variants.exposure(
-                    exposure.study, exposure.curve, exposure.lags, rows
-                )
+            if imputed:
+                rows = imputations.draw(rng)
+                exposure = self.whole.at(rows)
             if len(undated):
                 onset = exposure.days.onset.copy()
                 onset[undated] = rng.integers(earliest, latest, endpoint=True)
                 exposure = replace(exposure, days=exposure.days._replace(onset=onset))
-            if changed or filled:
+            if changed or imputed:
                 dynamics = Dynamics.of(exposure, theta, effectiveness)
             yield Season(exposure, rows, *outbreak(exposure, dynamics, rng))
 
@@ -92,7 +88,7 @@ class Seasons:
             "source": source_names(generation, days.given),
             "generation": np.where(generation > 0, generation, np.nan),
         }
-        covariates, shown = self.variants.values(season.rows), {}
+        covariates, shown = self.whole.regression.imputations.values(season.rows), {}
         if hiding is not None:
             outcomes |= self._hidden(outcomes, hiding)
         for name in self.of_cases:

@@ -11,26 +11,35 @@ from typing import NamedTuple
 import numpy as np
 
 from ...inference.compiling import jit, step
-from ...inference.records import Ints, IntTable, Reals, RealTable
-from ...regression.rates import Mixing, dilutions, has_terms, pair_weight
+from ...inference.records import Ints, Reals
+from ...regression.pairs import Patterns
+from ...regression.rates import (
+    Factors,
+    Mixing,
+    Pair,
+    dilutions,
+    factors_at,
+    mixing_pattern,
+    pair_rate,
+)
 from ...study.line_list import Members
 from ...study.timeline import NEVER, Timeline
 from .exposure import Exposure
-from .kernel import SCALE, SHAPE, hazard_factors, lag_weights
+from .kernel import SCALE, SHAPE, lag_weights
 
 
 class Dynamics(NamedTuple):
     """The model at one theta.
 
-    The tables are `kernel.Factors` and the `mixing`'s profiles, as (person, vaccinated). Each
-    person's dilution is part of their `household`.
+    `patterns` and `diluted` are by person. `protection` multiplies the hazards on the unvaccinated
+    and on the vaccinated.
     """
 
-    community: RealTable
-    household: RealTable
-    infectivity: RealTable
-    profile: IntTable
+    factors: Factors
     mixing: Mixing
+    patterns: Patterns
+    diluted: Reals
+    protection: Reals
     weights: Reals
     first_lag: int
     curve: Reals
@@ -41,21 +50,20 @@ class Dynamics(NamedTuple):
         cls, exposure: Exposure, theta: np.ndarray, effectiveness: float | None = None
     ) -> "Dynamics":
         """An `effectiveness` replaces the vaccine's effect on susceptibility."""
-        factors = hazard_factors(theta, exposure.effects.predictors)
-        of_risk, of_infectivity, profile = exposure.patterns
-        community, household = factors.community[of_risk], factors.household[of_risk]
-        if exposure.effects.pairing.dilution:
-            circles, circle = exposure.circles
-            household *= dilutions(factors.mixing, circles)[circle, None]
+        regression, patterns, (circles, circle) = (
+            exposure.regression,
+            exposure.patterns,
+            exposure.circles,
+        )
+        factors = factors_at(theta, regression.predictors)
         if effectiveness is not None:
-            community = community[:, :1] * [1, 1 - effectiveness]
-            household = household[:, :1] * [1, 1 - effectiveness]
+            patterns = patterns._replace(susceptibility=patterns.susceptibility[:, :1].repeat(2, 1))
         return cls(
-            community=community,
-            household=household,
-            infectivity=factors.infectivity[of_infectivity],
-            profile=profile,
-            mixing=factors.mixing,
+            factors=factors,
+            mixing=regression.mixing,
+            patterns=patterns,
+            diluted=dilutions(circles, factors)[circle],
+            protection=np.array([1.0, 1.0 - (effectiveness or 0)]),
             weights=lag_weights(theta[SHAPE], theta[SCALE], exposure.window),
             first_lag=exposure.lags[0],
             curve=exposure.curve,
@@ -76,7 +84,7 @@ class Outbreak(NamedTuple):
 class _Work(NamedTuple):
     resistance: Reals  # the hazard that each person can still take
     cases: Ints  # those of the household in hand, in the order in which they fell ill
-    strength: Reals  # each one's f w m, on the person in hand
+    hazard: Reals  # each one's H, on the person in hand
     curve_before: Reals  # [k]: the sum of the curve's first k values
 
 
@@ -89,36 +97,25 @@ def outbreak(exposure: Exposure, dynamics: Dynamics, rng: np.random.Generator) -
 
 
 @step
-def infectiousness(case: int, onset: int, day: int, days: Timeline, dynamics: Dynamics) -> float:
-    """f w(t − onset), for a case on a day."""
-    lag = day - onset
-    if not dynamics.first_lag <= lag < len(dynamics.weights):
-        return 0.0
-    return dynamics.infectivity[case, int(onset >= days.protected[case])] * dynamics.weights[lag]
+def community_rate(person: int, vaccinated: int, dynamics: Dynamics) -> float:
+    """ψ s, which the curve multiplies."""
+    pattern = dynamics.patterns.susceptibility[person, vaccinated]
+    return dynamics.factors.community[pattern] * dynamics.protection[vaccinated]
 
 
 @step
-def closeness(
+def from_case(
     case: int, onset: int, person: int, day: int, days: Timeline, dynamics: Dynamics
 ) -> float:
-    """m, from a case to a person on a day."""
-    source = dynamics.profile[case, int(onset >= days.protected[case])]
-    recipient = dynamics.profile[person, int(day >= days.protected[person])]
-    return pair_weight(dynamics.mixing, source, recipient)
-
-
-@step
-def _force_on(
-    person: int, day: int, cases: Ints, onset: Ints, days: Timeline, dynamics: Dynamics, out: Reals
-) -> float:
-    """Put each case's f w m on one person in `out`, and return their sum."""
-    force = 0.0
-    for c in range(len(cases)):
-        case = cases[c]
-        out[c] = infectiousness(case, onset[case], day, days, dynamics)
-        out[c] *= closeness(case, onset[case], person, day, days, dynamics)
-        force += out[c]
-    return force
+    """H, from a case to a housemate on a day."""
+    lag, (susceptibility, infectivity, profile) = day - onset, dynamics.patterns
+    if not dynamics.first_lag <= lag < len(dynamics.weights):
+        return 0.0
+    theirs, own = int(onset >= days.protected[case]), int(day >= days.protected[person])
+    pattern = mixing_pattern(profile[case, theirs], profile[person, own], dynamics.mixing)
+    pair = Pair(susceptibility[person, own], infectivity[case, theirs], pattern)
+    rate = pair_rate(pair, dynamics.diluted[person], dynamics.factors)
+    return rate * dynamics.protection[own] * dynamics.weights[lag]
 
 
 @step
@@ -132,7 +129,9 @@ def _from_community(
     change, origin = min(max(days.protected[person], first), stop), dynamics.origin
     before = work.curve_before[change - origin] - work.curve_before[first - origin]
     after = work.curve_before[stop - origin] - work.curve_before[change - origin]
-    return dynamics.community[person, 0] * before + dynamics.community[person, 1] * after
+    return (
+        community_rate(person, 0, dynamics) * before + community_rate(person, 1, dynamics) * after
+    )
 
 
 @step
@@ -183,25 +182,24 @@ def _expose(
 
     New cases join that list, and its new length is returned.
     """
-    cases, strength = work.cases[acted:ill], work.strength[acted:ill]
-    now_ill, force = ill, -1.0
+    cases, hazard = work.cases[acted:ill], work.hazard[acted:ill]
+    now_ill = ill
     for j in people:
         if season.generation[j] or day < days.start[j] or day > days.end[j]:
             continue
-        if force < 0 or has_terms(dynamics.mixing):  # with no terms it is the same for everyone
-            force = _force_on(j, day, cases, season.onset, days, dynamics, strength)
-        vaccinated = int(day >= days.protected[j])
-        rate = dynamics.household[j, vaccinated]
-        outside, inside = dynamics.community[j, vaccinated] * curve, rate * force
+        outside, inside = community_rate(j, int(day >= days.protected[j]), dynamics) * curve, 0.0
+        for c in range(len(cases)):
+            hazard[c] = from_case(cases[c], season.onset[cases[c]], j, day, days, dynamics)
+            inside += hazard[c]
         work.resistance[j] -= outside + inside
         if work.resistance[j] >= 0:
             continue
         season.onset[j], season.generation[j] = day, 1
         share = rng.random() * (outside + inside) - outside  # below zero for the community
         for c in range(len(cases)):
-            if share >= 0 and strength[c] > 0:
+            if share >= 0 and hazard[c] > 0:
                 season.generation[j] = season.generation[cases[c]] + 1
-                share -= rate * strength[c]
+                share -= hazard[c]
         work.cases[now_ill] = j
         now_ill += 1
     return now_ill
@@ -244,7 +242,7 @@ def _simulate(
     work = _Work(
         resistance=rng.standard_exponential(size),
         cases=np.empty(size, dtype=np.int64),
-        strength=np.empty(size),
+        hazard=np.empty(size),
         curve_before=np.zeros(len(dynamics.curve) + 1),
     )
     for day in range(len(dynamics.curve)):

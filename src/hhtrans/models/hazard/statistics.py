@@ -1,14 +1,83 @@
-"""From each person's exposure to the kernel's record, with like rows merged within each cell."""
+"""From each person's exposure to the likelihood, with like rows merged within each cell."""
 
 from collections import Counter
+from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from ...arrays import spread, tally
+from ...inference.likelihood import Likelihood
+from ...study.timeline import PossibleDays
+from . import kernel
 from .exposure import Exposure
+from .incomplete.households import IncompleteHouseholds
 from .kernel import CommunityEscapes, HouseholdEscapes, IntervalRules, Onsets, Statistics
+
+
+@dataclass(frozen=True)
+class Partition:
+    """A study's households. `complete` leaves out the people of any `incomplete` ones."""
+
+    complete: Exposure
+    incomplete: IncompleteHouseholds | None = None
+
+    @classmethod
+    def of(cls, whole: Exposure, possible: PossibleDays) -> Self:
+        incomplete = IncompleteHouseholds.of(whole, possible)
+        return cls(whole.without(incomplete.everyone) if incomplete else whole, incomplete)
+
+    @property
+    def is_cheap(self) -> bool:
+        """Whether a sampler sums every household, and so has nothing to draw but theta."""
+        return not self.incomplete or bool(self.incomplete.cheap.all())
+
+    def cheap_part(self) -> Self:
+        """The households that a sampler sums."""
+        if not self.incomplete or self.is_cheap:
+            return self
+        cheap = self.incomplete.cheap
+        return replace(self, incomplete=self.incomplete.only(cheap) if cheap.any() else None)
+
+    def widened(self, window: int) -> Self:
+        """The same households, if a case could infect for this many days."""
+        lags = range(self.complete.lags[0], window + 1)
+        return replace(self, complete=replace(self.complete, lags=lags))
+
+    def check_exact(self) -> None:
+        """Refuse a study whose sum would be too long."""
+        if self.incomplete:
+            self.incomplete.check_exact()
+
+    def likelihood(
+        self,
+        rules: IntervalRules | None = None,
+        cell: np.ndarray | None = None,
+        held_at: np.ndarray | None = None,
+    ) -> Likelihood:
+        """The exact likelihood, or else the sampler's.
+
+        In that, a household that is not cheap is held at a completion, which is a likely one if
+        theta is `held_at`.
+        """
+        complete = statistics_of(self.complete, rules, cell)
+        if not self.incomplete:
+            return Likelihood(kernel.log_likelihood, _pruned(complete), gradient_cost=1.4)
+        if held_at is None:
+            self.check_exact()
+        summed = None if held_at is None else self.incomplete.cheap
+        return self.incomplete.likelihood(self.incomplete.record(complete, summed, held_at, cell))
+
+    def sources(self) -> np.ndarray:
+        """Whether each person could be a case with a housemate still at risk."""
+        sources = self.complete.sources
+        return sources | self.incomplete.sources() if self.incomplete else sources
+
+    def links(self) -> int:
+        """The pairs of a known case and a housemate who could have infected them."""
+        uncertain = self.incomplete.links(self.complete.window) if self.incomplete else 0
+        return len(self.complete.links.case) + uncertain
 
 
 class _CaseKind(NamedTuple):
@@ -17,7 +86,7 @@ class _CaseKind(NamedTuple):
     cell: int
     pattern: int
     curve: float
-    sources: tuple[tuple[int, int], ...]  # each one's tie and lag
+    sources: tuple[tuple[int, int], ...]  # each one's pair and lag
 
 
 def statistics_of(
@@ -30,45 +99,41 @@ def statistics_of(
         community_escapes=_community_escapes(exposure, cell),
         household_escapes=_household_escapes(exposure, cell),
         onsets=_onsets(exposure, cell),
-        ties=exposure.ties,
-        predictors=exposure.effects.predictors,
+        pairs=exposure.pairs[0],
+        predictors=exposure.regression.predictors,
         window=exposure.window,
         rules=rules or IntervalRules(),
     )
 
 
-def pruned(data: Statistics) -> Statistics:
-    """The record, less the patterns and ties that no term reads.
+def _pruned(data: Statistics) -> Statistics:
+    """The record, less the patterns that no term reads.
 
     With a continuous covariate everyone has an infectivity of their own, but few are cases.
     """
-    outside, inside, onsets = data.community_escapes, data.household_escapes, data.onsets
-    ties, predictors = data.ties, data.predictors
-    at_risk = _read(
-        len(predictors.community.matrix), outside.pattern, inside.pattern, onsets.pattern
+    outside, onsets, pairs, predictors = (
+        data.community_escapes,
+        data.onsets,
+        data.pairs,
+        data.predictors,
     )
-    tied = _read(len(ties.circle), inside.tie, onsets.tie)
-    sources = _read(len(predictors.infectivity.matrix), ties.source_pattern[tied])
-    pattern, tie, source = (np.cumsum(kept) - 1 for kept in (at_risk, tied, sources))
+    # The first pattern is always kept, as the others' reference.
+    at_risk = np.unique(np.hstack([0, outside.pattern, onsets.pattern, pairs.susceptibility]))
+    sources = np.union1d(0, pairs.infectivity)
     return data._replace(
-        community_escapes=outside._replace(pattern=pattern[outside.pattern]),
-        household_escapes=inside._replace(pattern=pattern[inside.pattern], tie=tie[inside.tie]),
-        onsets=onsets._replace(pattern=pattern[onsets.pattern], tie=tie[onsets.tie]),
-        ties=ties._replace(
-            source_pattern=source[ties.source_pattern[tied]],
-            pair_pattern=ties.pair_pattern[tied],
-            circle=ties.circle[tied],
+        community_escapes=outside._replace(pattern=at_risk.searchsorted(outside.pattern)),
+        onsets=onsets._replace(pattern=at_risk.searchsorted(onsets.pattern)),
+        pairs=pairs._replace(
+            susceptibility=at_risk.searchsorted(pairs.susceptibility),
+            infectivity=sources.searchsorted(pairs.infectivity),
         ),
-        predictors=predictors.select(at_risk, sources),
+        predictors=predictors._replace(
+            community=predictors.community.select(at_risk),
+            household=predictors.household.select(at_risk),
+            infectivity=predictors.infectivity.select(sources),
+            levels=at_risk.searchsorted(predictors.levels),
+        ),
     )
-
-
-def _read(count: int, *references: np.ndarray) -> np.ndarray:
-    """Which of so many things are referred to. The first is kept, as the others' reference."""
-    read = np.arange(count) == 0
-    for numbers in references:
-        read[numbers] = True
-    return read
 
 
 def _community_escapes(exposure: Exposure, cell: np.ndarray) -> CommunityEscapes:
@@ -81,22 +146,21 @@ def _community_escapes(exposure: Exposure, cell: np.ndarray) -> CommunityEscapes
 
 def _household_escapes(exposure: Exposure, cell: np.ndarray) -> HouseholdEscapes:
     """A term for each kind of spell or, where very many pairs are alike, for each lag."""
-    person, pattern, tie, first, last = exposure.household_spells
-    kinds, people = tally(cell[person], pattern, tie, first, last)
-    like_pairs = 1 + np.count_nonzero(np.diff(kinds[:, :3], axis=0).any(axis=1))
+    person, pair, first, last = exposure.household_spells
+    kinds, people = tally(cell[person], pair, first, last)
+    like_pairs = 1 + np.count_nonzero(np.diff(kinds[:, :2], axis=0).any(axis=1))
     if len(kinds) > like_pairs * len(exposure.lags):
-        first, last = kinds[:, 3:].T
+        first, last = kinds[:, 2:].T
         spell, day = spread(last - first + 1)
         lag = first[spell] + day
-        kinds, people = tally(*kinds[spell, :3].T, lag, lag, weights=people[spell])
-    order = np.lexsort(kinds[:, 3:].T)
-    cell, pattern, tie, first, last = kinds[order].T
-    return HouseholdEscapes(cell, pattern, tie, first, last, people[order])
+        kinds, people = tally(*kinds[spell, :2].T, lag, lag, weights=people[spell])
+    cell, pair, first, last = kinds.T
+    return HouseholdEscapes(cell, pair, first, last, people)
 
 
 def _onsets(exposure: Exposure, cell: np.ndarray) -> Onsets:
     cases, links = exposure.cases, exposure.links
-    every_source = list(zip(links.tie.tolist(), links.lag.tolist(), strict=True))
+    every_source = list(zip(links.pair.tolist(), links.lag.tolist(), strict=True))
     bounds = np.searchsorted(links.case, np.arange(len(cases.person) + 1)).tolist()
     sources = [tuple(every_source[first:last]) for first, last in pairwise(bounds)]
     cells, patterns = cell[cases.person].tolist(), cases.pattern.tolist()
@@ -110,6 +174,6 @@ def _onsets(exposure: Exposure, cell: np.ndarray) -> Onsets:
         curve=np.array([kind.curve for kind in kinds]),
         cases=np.array([alike[kind] for kind in kinds]),
         links=np.cumsum([0, *(len(kind.sources) for kind in kinds)]),
-        tie=np.array([tie for tie, _ in kept_sources], dtype=np.int64),
+        pair=np.array([pair for pair, _ in kept_sources], dtype=np.int64),
         lag=np.array([lag for _, lag in kept_sources]),
     )

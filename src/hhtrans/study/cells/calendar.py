@@ -64,7 +64,7 @@ class Calendar:
             column.fault(odd, f"is a {kinds}; {_HINT}")
             numbers[column.name][odd] = np.nan
             self._note(column, dated)
-            _point_out_labels(column)
+            _warn_of_labels(column)
         if dated:
             self._check_half_converted(columns)
         return numbers, bool(dated)
@@ -183,7 +183,7 @@ class Calendar:
         )
 
 
-def _point_out_labels(column: Column) -> None:
+def _warn_of_labels(column: Column) -> None:
     """A number with a value label, such as 99 for "no dose", is a code and probably not a day."""
     if labelled := column.labelled():
         codes = listed(map(column.shown, labelled))

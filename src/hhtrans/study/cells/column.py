@@ -21,7 +21,7 @@ _UNSAVED = "is a formula with no saved value; open the workbook in a spreadsheet
 class Reading:
     """How a column was understood.
 
-    `codes` gives the meaning of each cell that is not itself the value. `doubt` is what to tell
+    `codes` gives the meaning of each cell that is not itself the value. `warning` is what to tell
     someone who puts the column in a formula as it is.
     """
 
@@ -29,7 +29,7 @@ class Reading:
     kind: str = ""
     codes: dict[str, str] = field(default_factory=dict)
     date_forms: list[str] = field(default_factory=list)
-    doubt: str = ""
+    warning: str = ""
 
 
 class Column:

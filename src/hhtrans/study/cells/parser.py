@@ -86,7 +86,7 @@ class Parser:
             padded = any(isinstance(cell, str) and re.fullmatch(r"0\d+", cell) for cell in cells)
             if padded and padded_are_labels(column):
                 return read_labels(column)
-            _doubt_none(column)
+            _warn_of_none(column)
             return compact(self.numbers(name))
         if are_flags(cells):
             return compact(read_flags(column))
@@ -152,7 +152,7 @@ def _use_value_labels(column: Column) -> bool:
     if all(column.labels[place] or column.recoded[place] for place in known):
         column.use_labels()
         return True
-    column.reading.doubt = (
+    column.reading.warning = (
         f"Only some values of {column.name!r} have labels, so it is read by its codes, among them "
         f"{listed(map(column.shown, labelled))}. If any is not a real value, pass missing=. "
         f"Write I({column.name}) to confirm numbers, or C({column.name}) for categories."
@@ -160,7 +160,7 @@ def _use_value_labels(column: Column) -> bool:
     return False
 
 
-def _doubt_none(column: Column) -> None:
+def _warn_of_none(column: Column) -> None:
     """Among counts of 1, 2 and 3, "none" is likelier to be zero than to be missing."""
     nones = column.spelt_as({"none"})
     if nones and min((spelling.number(cell) or 0 for cell in column.present()), default=0) == 1:
@@ -190,7 +190,7 @@ def read_flags(column: Column) -> np.ndarray:
         message = _how_to_map(column, [None if x is None else flag(x) for x in column.known()])
         return column.parse(flag, lambda _: message)
     if 0 not in map(flag, present) and len(column.rows) >= _ENOUGH_ROWS:
-        _point_out_lost_negatives(column)
+        _warn_of_lost_negatives(column)
     column.note("flag", flag)
     return column.each(flag)
 
@@ -249,7 +249,7 @@ def _how_to_map(column: Column, flags: list[float | None]) -> Shared:
     )
 
 
-def _point_out_lost_negatives(column: Column) -> None:
+def _warn_of_lost_negatives(column: Column) -> None:
     if column.name == "index_case":  # there, a missing cell is a no already
         return
     for cell in column.spelt_as({"none", *spelling.DASHES}):
@@ -317,7 +317,7 @@ def padded_are_labels(column: Column) -> bool:
     numbers = sorted(set(map(int, cells)))
     consecutive = numbers[0] <= 1 and numbers[-1] - numbers[0] < len(numbers)
     are_labels = consecutive or len(numbers) < len(cells) or max(map(len, cells)) > 3
-    column.reading.doubt = (
+    column.reading.warning = (
         f"{column.name!r} has leading zeros, and is read as {'labels' if are_labels else 'numbers'}"
         f". Say which it is: C({column.name}) for labels, or I({column.name}.astype('float'))."
     )

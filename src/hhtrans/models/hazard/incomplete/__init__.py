@@ -1,8 +1,7 @@
-"""Households in which a day of onset, an outcome or a covariate is unknown.
+"""Households in which a day of onset, an outcome or a covariate is unseen.
 
 A *completion* gives each member a day of onset or an escape, and each case an infectivity. The
-household's likelihood is the sum of its completions' chances. Read `record` and then `completion`
-for the chance of one, `households` for how the record is made, and `kernel` and `gradient` for the
-sum. Where that sum is long, `sampler` draws completions instead. `averages` says what the unknowns
-probably were.
+household's likelihood is the sum of its completions' chances. `households` makes the record,
+`completion` has the chance of one, and `kernel` the sum. Where that sum is long, `sampler` draws
+completions instead. `averages` says what the unseen probably was.
 """

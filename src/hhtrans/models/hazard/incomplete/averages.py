@@ -17,19 +17,19 @@ from ....study import limits
 from ....study.timeline import NEVER
 from ..kernel import Statistics
 from .completion import (
+    Incomplete,
     Scene,
     chance_of,
+    dilution_for,
     list_sources,
     log_of,
-    move_on,
-    new_sources,
     own_chance,
-    rates_at,
-    rewind,
-    sum_over,
+    row_chance,
+    rows_of,
+    scene_at,
 )
 from .households import IncompleteHouseholds
-from .record import Incomplete
+from .kernel import move_on, rewind, sum_over
 from .sampler import redraw
 
 DRAWS = 500  # of theta
@@ -67,6 +67,17 @@ def averages(homes: IncompleteHouseholds, complete: Statistics, thetas: np.ndarr
 
 
 @step
+def _share_at_home(home: int, person: int, cases: int, scene: Scene) -> float:
+    """The chance that a housemate infected a case, over the case's rows."""
+    whole, total = log_of(own_chance(home, person, cases, scene, 0.0, None)), 0.0
+    diluted, (first, stop) = dilution_for(home, person, cases, scene), rows_of(person, scene)
+    for row in range(first, stop):
+        part, at_home = row_chance(person, row, diluted, cases, scene, 0.0, None)
+        total += at_home * math.exp(log_of(part) - whole)
+    return total
+
+
+@step
 def _add_members(
     home: int, first: int, last: int, weight: float, scene: Scene, found: Averages
 ) -> None:
@@ -75,15 +86,13 @@ def _add_members(
     total, more = log_of(sum_over(home, first, last, scene)), True
     rewind(first, last, people, completion)
     while more:
-        chance = weight * math.exp(log_of(chance_of(home, scene)) - total)
+        chance = weight * math.exp(log_of(chance_of(home, scene, 0.0, None)) - total)
         cases = list_sources(home, scene)
         for j in range(first, last):
             onset = completion.onset[j]
             if onset < NEVER and chance != 0:
                 found.by_day[found.first[j] + onset - people.earliest[j]] += chance
-                part = log_of(own_chance(home, j, cases, scene, True))
-                whole = log_of(own_chance(home, j, cases, scene, False))
-                found.at_home[j] += chance * math.exp(part - whole)
+                found.at_home[j] += chance * _share_at_home(home, j, cases, scene)
         more = move_on(first, last, people, completion)
 
 
@@ -91,7 +100,7 @@ def _add_members(
 def _add(theta: Reals, data: Incomplete, summed: bool, weight: float, found: Averages) -> None:
     """Add the households that are `summed`, or else those that are not."""
     households, (onset, kind, _) = data.households, data.households.held
-    scene = Scene(households, rates_at(theta, data), households.held, new_sources(len(onset)), 0.0)
+    scene = scene_at(theta, data, households.held, 0.0)
     for home in range(len(households.cell)):
         if (households.summed[home] != 0) != summed:
             continue

@@ -1,12 +1,11 @@
-"""The chance of one completion of a household, and the way from each completion to the next.
+"""The chance of one completion of a household, and the record that it is worked out from.
 
-The chance is the product of the terms in `hazard.kernel`, worked out person by person. A person's
+The chance is the product of the terms in `hazard.kernel`, taken person by person. A person's
 susceptibility touches no term but their own, so a missing one is summed within that term, and
-does not multiply the completions. With dilution, a missing covariate of `pairs` is in every
+does not multiply the completions. With dilution, a missing covariate of ``pairs=`` is in every
 housemate's divisor, so a completion settles it even for someone who escapes.
 
-In a long study most of an uncertain person's days are all the same to their housemates. A sum takes
-each run of such days as one completion, whose chance is that of falling ill at any time in the run.
+Given an adjoint, each function adds to it `weight` times the derivatives of its logarithm.
 """
 
 import math
@@ -15,64 +14,156 @@ from typing import NamedTuple
 import numpy as np
 
 from ....inference.compiling import routine, step
-from ....inference.records import Ints, Reals
-from ....regression.rates import diluted, pair_weight
+from ....inference.records import Ints, IntTable, Reals
+from ....regression.rates import (
+    Circles,
+    Mixing,
+    Pair,
+    add_to_circle,
+    add_to_pair,
+    dilution_of,
+    list_circle,
+    mixing_pattern,
+    new_circle,
+    pair_rate,
+)
 from ....study.timeline import NEVER
-from ..kernel import Factors, hazard_factors, interval_at, lag_weights, weights_from
-from .record import Completion, Households, Incomplete, People, Spells
+from ..kernel import Adjoint, Rates, Statistics, rates_at
 
 
-class Rates(NamedTuple):
-    """The model at one theta. ``remaining[k]`` is the sum of w(τ) over τ ≥ k."""
+class People(NamedTuple):
+    """Follow-up and `PossibleDays`. Person j has the kinds ``kinds[j]`` to ``kinds[j + 1]``.
 
-    factors: Factors
-    weights: Reals
-    remaining: Reals
+    The kind of someone who `dilutes` matters to their housemates even if they escape.
+    """
+
+    start: Ints
+    end: Ints
+    earliest: Ints
+    latest: Ints
+    may_escape: Ints
+    dilutes: Ints
+    kinds: Ints
+
+
+class Rows(NamedTuple):
+    """People's imputations, with their patterns before the day `protected` and from it on.
+
+    A *kind* is those of a person's rows that have the same infectivity and profile. Kind k
+    has the rows from ``of_kind[k]`` to ``of_kind[k + 1]``. `share` is a row's probability, which
+    for a given case is divided among their possible days.
+    """
+
+    of_kind: Ints
+    share: Reals
+    susceptibility: IntTable
+    infectivity: IntTable
+    profile: IntTable
+    protected: Ints
+
+
+class Spells(NamedTuple):
+    """Days escaped by those who are known to have escaped, with the number of `people` alike.
+
+    Household h has the spells from ``of_home[h]`` to ``of_home[h + 1]``. A model with `pairs` or
+    `dilution` has none, as it must know who everyone is.
+    """
+
+    of_home: Ints
+    first: Ints
+    last: Ints
+    pattern: Ints
+    people: Reals
+
+
+class Completion(NamedTuple):
+    """Each person's onset, which is NEVER for an escape, and their kind if they are a case.
+
+    An onset stands for a run of so many `days`, which is one but for `kernel.lengthen`.
+    """
+
+    onset: Ints
+    kind: Ints
+    days: Ints
+
+
+class Households(NamedTuple):
+    """Household h is the people from ``members[h]`` to ``members[h + 1]``, and its `spells`.
+
+    One that is not `summed` is taken at its completion in `held`. `curve` has p(t) from the day
+    `origin`, and ``curve_after[k]`` is its sum from the k-th value on. The likelihood counts a
+    household `repeats` times, which is zero if an earlier one stands for it.
+    """
+
+    members: Ints
+    cell: Ints
+    summed: Ints
+    repeats: Ints
+    people: People
+    rows: Rows
+    spells: Spells
+    held: Completion
+    curve: Reals
+    curve_after: Reals
+    origin: int
+    first_lag: int
+
+
+class Incomplete(NamedTuple):
+    """A whole study: the households that lack nothing, and the rest."""
+
+    complete: Statistics
+    households: Households
 
 
 class Sources(NamedTuple):
-    """Room to list a household's cases, with each one's onset, f, pattern of f and profile."""
+    """Room to list a household's cases, with each one's onset, pattern of f and profile."""
 
     person: Ints
     onset: Ints
-    infectivity: Reals
-    pattern: Ints
+    infectivity: Ints
     profile: Ints
 
 
 class Scene(NamedTuple):
-    """All that a chance is worked out from. No onset has a chance below `least`."""
+    """All that a chance is worked out from. No onset has a chance below `least`.
+
+    With dilution, `profiles` has those of the household in hand, and `circle` that of the person.
+    `by_dilution` gathers the derivative in the logarithm of that person's `dilution_of`.
+    """
 
     households: Households
     rates: Rates
+    mixing: Mixing
     completion: Completion
-    sources: Sources
     least: float
-
-
-class Recipient(NamedTuple):
-    """Someone on some days: their pattern, their profile and their 1 / (Σ m)^δ."""
-
-    pattern: int
-    profile: int
-    dilution: float
+    sources: Sources
+    profiles: Ints
+    circle: Circles
+    by_dilution: Reals
 
 
 class Spell(NamedTuple):
-    """Days on which someone escaped. There are none if `first` is after `last`."""
+    """Someone's days from `first` to `last`, with their pattern, profile and `dilution_of`."""
 
+    person: int
     first: int
     last: int
-    recipient: Recipient
+    pattern: int
+    profile: int
+    diluted: float
 
 
-class FollowUp(NamedTuple):
-    """Someone's escapes before their vaccination took effect and after, and their infection."""
-
-    before: Spell
-    after: Spell
-    falls_ill: bool
-    at_onset: Recipient
+@routine
+def scene_at(theta: Reals, data: Incomplete, completion: Completion, least: float) -> Scene:
+    """One that works on this completion."""
+    count, mixing = len(completion.onset), data.complete.predictors.mixing
+    room, rates = np.empty((5, count), dtype=np.int64), rates_at(theta, data.complete)
+    sources = Sources(room[0], room[1], room[2], room[3])
+    circle = new_circle(count if len(rates.factors.dilution) else 0)
+    return Scene(
+        data.households, rates, mixing, completion, least, sources, room[4], circle, np.zeros(1)
+    )
 
 
 class Chance(NamedTuple):
@@ -80,34 +171,6 @@ class Chance(NamedTuple):
 
     factor: float
     hazard: float
-
-
-@routine
-def rates_at(theta: Reals, data: Incomplete) -> Rates:
-    """A lag that the model does not use has no weight."""
-    shape, scale = interval_at(theta, data.complete.rules)
-    weights = lag_weights(shape, scale, data.complete.window)
-    for lag in range(data.households.first_lag):
-        weights[lag] = 0.0
-    return Rates(hazard_factors(theta, data.complete.predictors), weights, weights_from(weights))
-
-
-@routine
-def new_sources(count: int) -> Sources:
-    """Room for this many."""
-    room = np.empty((4, count), np.int64)
-    return Sources(
-        person=room[0], onset=room[1], infectivity=np.empty(count), pattern=room[2], profile=room[3]
-    )
-
-
-@routine
-def scene_at(theta: Reals, data: Incomplete) -> Scene:
-    """One with a copy of the held completions, as a kernel must not write to its record."""
-    held = data.households.held
-    completion = Completion(held.onset.copy(), held.kind.copy(), held.days.copy())
-    sources = new_sources(len(held.onset))
-    return Scene(data.households, rates_at(theta, data), completion, sources, 0.0)
 
 
 @step
@@ -137,85 +200,70 @@ def log_of(chance: Chance) -> float:
 
 @step
 def list_sources(home: int, scene: Scene) -> int:
-    """Put a household's cases in ``scene.sources``, and return their number."""
+    """Fill in the scene's `sources` and `profiles` for a household, and count its cases."""
     households, sources, count = scene.households, scene.sources, 0
-    rows = households.rows
-    for j in range(households.members[home], households.members[home + 1]):
-        onset = scene.completion.onset[j]
+    rows, first = households.rows, households.members[home]
+    for j in range(first, households.members[home + 1]):
+        onset, row = scene.completion.onset[j], rows.of_kind[scene.completion.kind[j]]
+        scene.profiles[j - first] = rows.profile[row, 0]  # with dilution it never changes
         if onset < NEVER:
-            row = rows.of_kind[scene.completion.kind[j]]
             vaccinated = int(onset >= rows.protected[row])
-            pattern = rows.infectivity[row, vaccinated]
             sources.person[count], sources.onset[count] = j, onset
-            sources.infectivity[count] = scene.rates.factors.infectivity[pattern]
-            sources.pattern[count] = pattern
+            sources.infectivity[count] = rows.infectivity[row, vaccinated]
             sources.profile[count] = rows.profile[row, vaccinated]
             count += 1
     return count
 
 
 @step
-def strength(source: int, recipient: Recipient, scene: Scene) -> float:
-    """f m, from one of the listed sources."""
-    sources, mixing = scene.sources, scene.rates.factors.mixing
-    weight = pair_weight(mixing, sources.profile[source], recipient.profile)
-    return sources.infectivity[source] * weight
-
-
-@step
-def profile_of(person: int, scene: Scene) -> int:
-    """For the divisor. With dilution, nobody's profile changes with their vaccination."""
-    rows = scene.households.rows
-    return rows.profile[rows.of_kind[scene.completion.kind[person]], 0]
-
-
-@step
-def housemates_total(home: int, person: int, scene: Scene) -> float:
-    """Σ m over someone's housemates."""
-    members, mixing, total = scene.households.members, scene.rates.factors.mixing, 0.0
-    for other in range(members[home], members[home + 1]):
-        if other != person:
-            total += pair_weight(mixing, profile_of(other, scene), profile_of(person, scene))
+def _sum_within(values: Reals, after: Reals, first: int, stop: int) -> float:
+    """Σ values[first:stop], from their sums `after` each place unless rounding would lose it."""
+    total = after[first] - after[stop]
+    if stop == first + 1 or total < 1e-4 * after[first]:
+        total = 0.0
+        for k in range(first, stop):
+            total += values[k]
     return total
 
 
 @step
-def dilution_of(home: int, person: int, cases: int, scene: Scene) -> float:
-    """1 / (Σ m)^δ, which matters only if the household has cases."""
-    mixing = scene.rates.factors.mixing
-    if mixing.dilution == 0 or not cases:
-        return 1.0
-    return diluted(mixing, housemates_total(home, person, scene))
-
-
-@step
-def lags_within(first: int, last: int, source: int, scene: Scene) -> tuple[int, int]:
-    """The lag of the day `first` and of the day after `last`, kept within those that infect."""
-    onset, shortest = scene.sources.onset[source], scene.households.first_lag
-    longest = len(scene.rates.weights)
-    return min(max(first - onset, shortest), longest), min(max(last + 1 - onset, shortest), longest)
-
-
-@step
-def curve_within(first: int, last: int, households: Households) -> float:
-    """Σ p(t) over those days."""
-    before, origin = households.curve_before, households.origin
-    return before[last + 1 - origin] - before[first - origin]
-
-
-@step
-def _escaped(spell: Spell, cases: int, scene: Scene) -> float:
-    """Σ (C + Σ H) over its days."""
-    first, last, recipient = spell
+def _hazards(
+    spell: Spell, cases: int, scene: Scene, weight: float, adjoint: Adjoint | None
+) -> tuple[float, float]:
+    """Σ C and Σ H over a spell. The adjoint gets the derivatives of their sum, not of its log."""
+    (person, first, last, pattern, profile, diluted), households = spell, scene.households
     if first > last:
-        return 0.0
-    force, remaining = 0.0, scene.rates.remaining
+        return 0.0, 0.0
+    (factors, weights, remaining), sources, origin = scene.rates, scene.sources, households.origin
+    curve = _sum_within(households.curve, households.curve_after, first - origin, last + 1 - origin)
+    outside, inside = factors.community[pattern] * curve, 0.0
     for c in range(cases):
-        begun, ended = lags_within(first, last, c, scene)
-        force += strength(c, recipient, scene) * (remaining[begun] - remaining[ended])
-    curve = curve_within(first, last, scene.households)
-    factors, (pattern, _, dilution) = scene.rates.factors, recipient
-    return factors.community[pattern] * curve + factors.household[pattern] * dilution * force
+        begun = max(first - sources.onset[c], households.first_lag)
+        ended = min(last + 1 - sources.onset[c], len(weights))
+        if begun >= ended or sources.person[c] == person:
+            continue
+        mixing = mixing_pattern(sources.profile[c], profile, scene.mixing)
+        pair = Pair(pattern, sources.infectivity[c], mixing)
+        rate = pair_rate(pair, diluted, factors)
+        hazard = rate * _sum_within(weights, remaining, begun, ended)
+        inside += hazard
+        if adjoint is not None:
+            add_to_pair(weight * hazard, pair, adjoint.factors)
+            adjoint.survival[begun] += weight * rate
+            adjoint.survival[ended] -= weight * rate
+    if adjoint is not None:
+        adjoint.factors.community[pattern] += weight * outside
+        scene.by_dilution[0] += weight * inside
+    return outside, inside
+
+
+@step
+def _escaped(
+    spell: Spell, cases: int, scene: Scene, weight: float, adjoint: Adjoint | None
+) -> float:
+    """Σ (C + Σ H), which is minus the log chance of escaping throughout."""
+    outside, inside = _hazards(spell, cases, scene, -weight, adjoint)
+    return outside + inside
 
 
 @step
@@ -225,33 +273,43 @@ def onset_days(person: int, completion: Completion) -> tuple[int, int]:
 
 
 @step
-def onset_hazards(
-    person: int, recipient: Recipient, cases: int, scene: Scene
-) -> tuple[float, float]:
-    """C and Σ H over the days of onset. A household's first cases have no H, even at lag 0."""
-    households, sources, rates = scene.households, scene.sources, scene.rates
-    first, last = onset_days(person, scene.completion)
-    curve, force, follows = 0.0, 0.0, False
-    for day in range(first, last + 1):  # a difference of running totals would lose a tiny value
-        curve += households.curve[day - households.origin]
-    for c in range(cases):
-        follows |= first > sources.onset[c]
-        begun, ended = lags_within(first, last, c, scene)
-        for lag in range(begun, ended if sources.person[c] != person else 0):
-            force += strength(c, recipient, scene) * rates.weights[lag]
-    pattern, _, dilution = recipient
-    inside = rates.factors.household[pattern] * dilution * force if follows else 0.0
-    return rates.factors.community[pattern] * curve, inside
+def _spell(person: int, row: int, first: int, last: int, diluted: float, rows: Rows) -> Spell:
+    """Days that lie on one side of the row's vaccination."""
+    status = int(first >= rows.protected[row])
+    pattern, profile = rows.susceptibility[row, status], rows.profile[row, status]
+    return Spell(person, first, last, pattern, profile, diluted)
 
 
 @step
-def _infected(person: int, recipient: Recipient, cases: int, scene: Scene, at_home: bool) -> float:
-    """1 − exp(−C − Σ H) over the days of onset."""
-    outside, inside = onset_hazards(person, recipient, cases, scene)
-    chance = max(-math.expm1(-outside - inside), scene.least)
-    if at_home:
-        return chance * inside / (outside + inside) if inside > 0 else 0.0
-    return chance
+def row_chance(
+    person: int,
+    row: int,
+    diluted: float,
+    cases: int,
+    scene: Scene,
+    weight: float,
+    adjoint: Adjoint | None,
+) -> tuple[Chance, float]:
+    """A person's term at one of their rows, and the share of their infection that is at home."""
+    people, rows = scene.households.people, scene.households.rows
+    (onset, latest), start = onset_days(person, scene.completion), people.start[person]
+    last, protected = min(people.end[person], onset - 1), rows.protected[row]
+    before = _spell(person, row, start, min(last, protected - 1), diluted, rows)
+    after = _spell(person, row, max(start, protected), last, diluted, rows)
+    hazard = _escaped(before, cases, scene, weight, adjoint)
+    hazard += _escaped(after, cases, scene, weight, adjoint)
+    if not start <= onset < NEVER:
+        return Chance(rows.share[row], hazard), 0.0
+    follows = False  # a household's first cases have no H, even at lag 0
+    for c in range(cases):
+        follows |= onset > scene.sources.onset[c]
+    ill, cases = _spell(person, row, onset, latest, diluted, rows), cases if follows else 0
+    outside, inside = _hazards(ill, cases, scene, 0.0, None)
+    chance = -math.expm1(-outside - inside)
+    if adjoint is not None:
+        _hazards(ill, cases, scene, weight * (1 - chance) / chance, adjoint)
+    at_home = inside / (outside + inside) if inside > 0 else 0.0
+    return Chance(rows.share[row] * max(chance, scene.least), hazard), at_home
 
 
 @step
@@ -265,134 +323,53 @@ def rows_of(person: int, scene: Scene) -> tuple[int, int]:
 
 
 @step
-def follow_up(person: int, row: int, dilution: float, scene: Scene) -> FollowUp:
-    """That of one of a person's rows, in the present completion."""
-    people, rows = scene.households.people, scene.households.rows
-    start, onset = people.start[person], scene.completion.onset[person]
-    last, protected = min(people.end[person], onset - 1), rows.protected[row]
-    before = Recipient(rows.susceptibility[row, 0], rows.profile[row, 0], dilution)
-    after = Recipient(rows.susceptibility[row, 1], rows.profile[row, 1], dilution)
-    return FollowUp(
-        before=Spell(start, min(last, protected - 1), before),
-        after=Spell(max(start, protected), last, after),
-        falls_ill=start <= onset < NEVER,
-        at_onset=after if onset >= protected else before,
-    )
+def dilution_for(home: int, person: int, cases: int, scene: Scene) -> float:
+    """A person's `dilution_of`, which matters only if the household has cases."""
+    if not (cases and len(scene.rates.factors.dilution)):
+        return 1.0
+    first, stop = scene.households.members[home], scene.households.members[home + 1]
+    list_circle(person - first, scene.profiles[: stop - first], scene.mixing, scene.circle)
+    return dilution_of(0, scene.circle, scene.rates.factors)
 
 
 @step
-def row_chance(
-    person: int, row: int, days: FollowUp, cases: int, scene: Scene, at_home: bool
+def own_chance(
+    home: int, person: int, cases: int, scene: Scene, weight: float, adjoint: Adjoint | None
 ) -> Chance:
-    """One row's part of `own_chance`."""
-    factor = scene.households.rows.share[row]
-    if days.falls_ill:
-        factor *= _infected(person, days.at_onset, cases, scene, at_home)
-    return Chance(factor, _escaped(days.before, cases, scene) + _escaped(days.after, cases, scene))
-
-
-@step
-def own_chance(home: int, person: int, cases: int, scene: Scene, at_home: bool) -> Chance:
-    """One person's term, once the household's `cases` are listed.
-
-    With `at_home`, it is the part of a case's term in which a housemate infected them.
-    """
-    dilution, total = dilution_of(home, person, cases, scene), Chance(0.0, 0.0)
-    first_row, end_row = rows_of(person, scene)
-    for row in range(first_row, end_row):
-        days = follow_up(person, row, dilution, scene)
-        total = plus(total, row_chance(person, row, days, cases, scene, at_home))
+    """One person's term, summed over their rows. In its derivative each counts by its share."""
+    diluted, (first, stop) = dilution_for(home, person, cases, scene), rows_of(person, scene)
+    total = Chance(0.0, 0.0)
+    if adjoint is None or stop > first + 1:
+        for row in range(first, stop):
+            total = plus(total, row_chance(person, row, diluted, cases, scene, 0.0, None)[0])
+    if adjoint is not None:
+        scene.by_dilution[0] = 0.0
+        for row in range(first, stop):
+            share = weight
+            if stop > first + 1:
+                part, _ = row_chance(person, row, diluted, cases, scene, 0.0, None)
+                share *= math.exp(log_of(part) - log_of(total))
+            if share > 0:
+                part, _ = row_chance(person, row, diluted, cases, scene, share, adjoint)
+                total = total if stop > first + 1 else part
+        if cases:
+            by_dilution, factors = scene.by_dilution[0], scene.rates.factors
+            add_to_circle(by_dilution, 0, scene.circle, factors, adjoint.factors)
     return total
 
 
 @step
-def known_spell(k: int, spells: Spells) -> Spell:
-    """One of those in which someone is known to have escaped."""
-    return Spell(spells.first[k], spells.last[k], Recipient(spells.pattern[k], 0, 1.0))
-
-
-@step
-def chance_of(home: int, scene: Scene) -> Chance:
+def chance_of(home: int, scene: Scene, weight: float, adjoint: Adjoint | None) -> Chance:
     """That of the household's present completion."""
     members, spells = scene.households.members, scene.households.spells
     cases, hazard = list_sources(home, scene), 0.0
     for k in range(spells.of_home[home], spells.of_home[home + 1]):
-        hazard += spells.people[k] * _escaped(known_spell(k, spells), cases, scene)
+        spell, people = (
+            Spell(-1, spells.first[k], spells.last[k], spells.pattern[k], 0, 1.0),
+            spells.people[k],
+        )
+        hazard += people * _escaped(spell, cases, scene, weight * people, adjoint)
     total = Chance(1.0, hazard)
     for person in range(members[home], members[home + 1]):
-        total = times(total, own_chance(home, person, cases, scene, False))
-    return total
-
-
-@step
-def _clear_of(change: int, day: int, last: int, scene: Scene) -> int:
-    """Cut short the run from `day` to `last`, before a case would be infectious at a `change`."""
-    return last if change < day else min(last, change - len(scene.rates.weights))
-
-
-@step
-def lengthen(home: int, person: int, scene: Scene) -> None:
-    """Let a person's onset stand for the days after it too, while no housemate could tell.
-
-    One could if the case were infectious when anyone's follow-up or vaccination began or ended.
-    """
-    households, onsets = scene.households, scene.completion.onset
-    people, rows, spells = households.people, households.rows, households.spells
-    day, last = onsets[person], people.latest[person]
-    if not people.start[person] <= day < last:
-        return
-    members = households.members[home], households.members[home + 1]
-    for j in range(members[0], members[1]):
-        if j != person:
-            last = _clear_of(people.start[j], day, last, scene)
-            last = _clear_of(
-                onsets[j] if onsets[j] < NEVER else people.end[j] + 1, day, last, scene
-            )
-    for row in range(
-        rows.of_kind[people.kinds[members[0]]], rows.of_kind[people.kinds[members[1]]]
-    ):
-        last = _clear_of(rows.protected[row], day, last, scene)
-    for k in range(spells.of_home[home], spells.of_home[home + 1]):
-        last = _clear_of(spells.first[k], day, last, scene)
-        last = _clear_of(spells.last[k] + 1, day, last, scene)
-    scene.completion.days[person] = max(last - day + 1, 1)
-
-
-@step
-def rewind(first: int, last: int, people: People, completion: Completion) -> None:
-    """Put the people from `first` up to `last` in their first completion."""
-    for j in range(first, last):
-        completion.onset[j], completion.kind[j] = people.earliest[j], people.kinds[j]
-
-
-@step
-def move_on(first: int, last: int, people: People, completion: Completion) -> bool:
-    """Go to those people's next completion, as an odometer would. False if that was their last."""
-    for j in range(first, last):
-        _, onset = onset_days(j, completion)
-        completion.days[j] = 1
-        if onset < people.latest[j]:
-            completion.onset[j] = onset + 1
-            return True
-        if (onset < NEVER or people.dilutes[j]) and completion.kind[j] + 1 < people.kinds[j + 1]:
-            completion.onset[j] = people.earliest[j] if onset < NEVER else NEVER
-            completion.kind[j] += 1
-            return True
-        if onset < NEVER and people.may_escape[j]:
-            completion.onset[j], completion.kind[j] = NEVER, people.kinds[j]
-            return True
-        rewind(j, j + 1, people, completion)
-    return False
-
-
-@step
-def sum_over(home: int, first: int, last: int, scene: Scene) -> Chance:
-    """The household's chance, summed over those members' completions, with the rest as they are."""
-    people, total, more = scene.households.people, Chance(0.0, 0.0), True
-    rewind(first, last, people, scene.completion)
-    while more:
-        if first < last:
-            lengthen(home, first, scene)
-        total = plus(total, chance_of(home, scene))
-        more = move_on(first, last, people, scene.completion)
+        total = times(total, own_chance(home, person, cases, scene, weight, adjoint))
     return total

@@ -6,18 +6,17 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ....arrays import distinct, running_totals, spread, tally
+from ....arrays import distinct, running_totals, segments, tally
 from ....errors import StudyError, listed
-from ....inference.likelihood import Gradient, Likelihood
+from ....inference.likelihood import Likelihood
 from ....inference.records import pack, unpack
+from ....regression.design import by_status
 from ....study import limits
 from ....study.timeline import NEVER, PossibleDays
 from ..exposure import Exposure
 from ..kernel import Statistics
-from ..variants import Variants
 from . import kernel
-from .gradient import gradient
-from .record import Completion, Households, Incomplete, People, Rows, Spells
+from .completion import Completion, Households, Incomplete, People, Rows, Spells
 from .sampler import settle
 
 # A sampler sums a household with no more completions than this. Past it, drawing them is faster.
@@ -40,19 +39,19 @@ class IncompleteHouseholds:
 
     whole: Exposure
     possible: PossibleDays
-    variants: Variants
     homes: np.ndarray
 
     @classmethod
-    def of(cls, whole: Exposure, possible: PossibleDays, variants: Variants) -> Self | None:
+    def of(cls, whole: Exposure, possible: PossibleDays) -> Self | None:
         """Those that lack anything which the likelihood uses, or None if none does."""
         lacking = possible.uncertain.copy()
-        if variants.filled.columns:
-            several = np.flatnonzero(np.diff(variants.bounds) > 1)
-            lacking[several] |= _merged(several, possible, variants).row_count > 1
+        imputations = whole.regression.imputations
+        if imputations.columns:
+            several = np.flatnonzero(np.diff(imputations.bounds) > 1)
+            lacking[several] |= _merged(several, possible, whole).row_count > 1
         if not lacking.any():
             return None
-        return cls(whole, possible, variants, np.unique(whole.study.household[lacking]))
+        return cls(whole, possible, np.unique(whole.study.household[lacking]))
 
     @cached_property
     def everyone(self) -> np.ndarray:
@@ -67,8 +66,8 @@ class IncompleteHouseholds:
         Whoever has the most possible days comes first, since a sum takes their days in runs.
         """
         members, (earliest, latest, *_) = self.everyone, self.possible
-        if self.whole.effects.pairing.is_even:
-            several = np.diff(self.variants.bounds)[members] > 1
+        if self.whole.regression.is_even:
+            several = np.diff(self.whole.regression.imputations.bounds)[members] > 1
             members = members[several | (latest[members] < NEVER)]
         keys = (earliest - latest)[members], self.whole.study.household[members]
         return members[np.lexsort(keys)]
@@ -145,7 +144,7 @@ class IncompleteHouseholds:
         households.repeats[:] = np.bincount(first, count, len(alike))
         steps = np.where(households.summed, self.steps, _STEPS * np.diff(households.members))
         cost = float(steps @ (households.repeats > 0))
-        return Likelihood(kernel.log_likelihood, data, cost, Gradient(gradient, 4))
+        return Likelihood(kernel.log_likelihood, data, cost, 4)
 
     def sources(self) -> np.ndarray:
         """Whether each person of the study could be a case here, with a housemate still at risk."""
@@ -170,14 +169,14 @@ class IncompleteHouseholds:
     @cached_property
     def _households(self) -> Households:
         whole, members, possible = self.whole, self.members, self.possible
-        merged = _merged(members, possible, self.variants)
+        merged = _merged(members, possible, whole)
         people = People(
             start=whole.days.start[members],
             end=whole.days.end[members],
             earliest=possible.earliest[members],
             latest=possible.latest[members],
             may_escape=possible.may_escape[members],
-            dilutes=(merged.profile_count > 1) & whole.effects.pairing.dilution,
+            dilutes=(merged.profile_count > 1) & whole.regression.formulas.dilution,
             kinds=running_totals(merged.kind_count),
         )
         return Households(
@@ -190,7 +189,7 @@ class IncompleteHouseholds:
             spells=self._spells(),
             held=Completion(whole.days.onset[members], people.kinds[:-1], np.ones_like(members)),
             curve=whole.curve,
-            curve_before=running_totals(whole.curve),
+            curve_after=running_totals(whole.curve[::-1])[::-1],
             origin=whole.origin,
             first_lag=whole.lags[0],
         )
@@ -229,28 +228,24 @@ class IncompleteHouseholds:
         return np.append(np.searchsorted(household, self.homes), len(household))
 
 
-def _merged(people: np.ndarray, possible: PossibleDays, variants: Variants) -> _Merged:
-    """These people's variants, joined wherever the likelihood could not tell them apart."""
-    place, offset = spread(np.diff(variants.bounds)[people])
-    person, effects, days = people[place], variants.effects, variants.days
-    row = variants.bounds[person] + offset
+def _merged(people: np.ndarray, possible: PossibleDays, whole: Exposure) -> _Merged:
+    """These people's imputations, joined wherever the likelihood could not tell them apart."""
+    imputations, days = whole.regression.imputations, whole.row_days
+    place, row = segments(imputations.bounds, people)
+    person, patterns = people[place], whole.row_patterns.of(row)
     earliest, latest = possible.earliest[person], possible.latest[person]
     protected = days.protected[row]
     at_risk, could_infect = days.at_risk[row], latest < NEVER
 
     first, last = days.start[row], days.last_at_risk[row]
-    risk = _in_use(effects.susceptibility.pattern[row], protected, first, last) * at_risk
-    spreading = (
-        _in_use(effects.infectivity.pattern[row], protected, earliest, latest) * could_infect
-    )
+    risk = _in_use(patterns.susceptibility, protected, first, last) * at_risk
+    spreading = _in_use(patterns.infectivity, protected, earliest, latest) * could_infect
     last_seen = np.where(could_infect, np.maximum(last, latest), last)
-    profile = _in_use(
-        variants.patterns.profile[row], protected, np.minimum(first, earliest), last_seen
-    )
+    profile = _in_use(patterns.profile, protected, np.minimum(first, earliest), last_seen)
     differs = (spreading[0] != spreading[1]) | (profile[0] != profile[1])
     kind_changes = np.where(differs, protected, NEVER)
     changes = np.where(risk[0] != risk[1], protected, kind_changes)
-    share = variants.filled.share[row] / np.where(days.given[row], latest - earliest + 1, 1)
+    share = imputations.share[row] / np.where(days.given[row], latest - earliest + 1, 1)
 
     table, share = tally(place, *profile, *spreading, kind_changes, *risk, changes, weights=share)
     kinds, kind = distinct(table[:, :6])
@@ -270,5 +265,4 @@ def _in_use(
     patterns: np.ndarray, protected: np.ndarray, first: np.ndarray, last: np.ndarray
 ) -> np.ndarray:
     """Each row's pattern on its first day and on its last, as two rows."""
-    before, after = patterns.T
-    return np.where(np.array([first, last]) >= protected, after, before)
+    return np.array([by_status(patterns, day >= protected) for day in (first, last)])

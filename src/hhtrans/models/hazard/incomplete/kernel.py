@@ -1,24 +1,141 @@
-"""The likelihood of a study that has incomplete households."""
+"""The likelihood of a study that has incomplete households: the sum over their completions.
+
+In a long study most of an uncertain person's days are all the same to their housemates. A sum takes
+each run of such days as one completion, whose chance is that of falling ill at any time in the run.
+"""
+
+import math
 
 import numpy as np
 
+from ....inference.compiling import step
 from ....inference.likelihood import Kernel
 from ....inference.records import Reals
-from ..kernel import add_terms, forbidden
-from .completion import log_of, scene_at, sum_over
-from .record import Incomplete
+from ....study.timeline import NEVER
+from ..kernel import Adjoint, add_terms, add_to_theta, adjoint_of, forbidden
+from .completion import (
+    Chance,
+    Completion,
+    Incomplete,
+    People,
+    Scene,
+    chance_of,
+    log_of,
+    onset_days,
+    plus,
+    scene_at,
+)
+
+
+@step
+def _clear_of(change: int, day: int, last: int, scene: Scene) -> int:
+    """Cut short the run from `day` to `last`, before a case would be infectious at a `change`."""
+    return last if change < day else min(last, change - len(scene.rates.weights))
+
+
+@step
+def lengthen(home: int, person: int, scene: Scene) -> None:
+    """Let a person's onset stand for the days after it too, while no housemate could tell.
+
+    One could if the case were infectious when anyone's follow-up or vaccination began or ended.
+    """
+    households, onsets = scene.households, scene.completion.onset
+    people, rows, spells = households.people, households.rows, households.spells
+    day, last = onsets[person], people.latest[person]
+    if not people.start[person] <= day < last:
+        return
+    members = households.members[home], households.members[home + 1]
+    for j in range(members[0], members[1]):
+        if j != person:
+            last = _clear_of(people.start[j], day, last, scene)
+            last = _clear_of(
+                onsets[j] if onsets[j] < NEVER else people.end[j] + 1, day, last, scene
+            )
+    for row in range(
+        rows.of_kind[people.kinds[members[0]]], rows.of_kind[people.kinds[members[1]]]
+    ):
+        last = _clear_of(rows.protected[row], day, last, scene)
+    for k in range(spells.of_home[home], spells.of_home[home + 1]):
+        last = _clear_of(spells.first[k], day, last, scene)
+        last = _clear_of(spells.last[k] + 1, day, last, scene)
+    scene.completion.days[person] = max(last - day + 1, 1)
+
+
+@step
+def rewind(first: int, last: int, people: People, completion: Completion) -> None:
+    """Put the people from `first` up to `last` in their first completion."""
+    for j in range(first, last):
+        completion.onset[j], completion.kind[j] = people.earliest[j], people.kinds[j]
+
+
+@step
+def move_on(first: int, last: int, people: People, completion: Completion) -> bool:
+    """Go to those people's next completion, as an odometer would. False if that was their last."""
+    for j in range(first, last):
+        _, onset = onset_days(j, completion)
+        completion.days[j] = 1
+        if onset < people.latest[j]:
+            completion.onset[j] = onset + 1
+            return True
+        if (onset < NEVER or people.dilutes[j]) and completion.kind[j] + 1 < people.kinds[j + 1]:
+            completion.onset[j] = people.earliest[j] if onset < NEVER else NEVER
+            completion.kind[j] += 1
+            return True
+        if onset < NEVER and people.may_escape[j]:
+            completion.onset[j], completion.kind[j] = NEVER, people.kinds[j]
+            return True
+        rewind(j, j + 1, people, completion)
+    return False
+
+
+@step
+def sum_over(home: int, first: int, last: int, scene: Scene) -> Chance:
+    """The household's chance, summed over those members' completions, with the rest as they are."""
+    people, total, more = scene.households.people, Chance(0.0, 0.0), True
+    rewind(first, last, people, scene.completion)
+    while more:
+        if first < last:
+            lengthen(home, first, scene)
+        total = plus(total, chance_of(home, scene, 0.0, None))
+        more = move_on(first, last, people, scene.completion)
+    return total
+
+
+@step
+def _add_households(scene: Scene, out: Reals, adjoint: Adjoint | None) -> None:
+    """Add each one's term to its cell. In its derivative each completion counts by its share."""
+    households = scene.households
+    for home in range(len(households.cell)):
+        first, repeats = households.members[home], households.repeats[home]
+        last = households.members[home + 1] if households.summed[home] else first
+        if not repeats:
+            continue
+        whole = log_of(sum_over(home, first, last, scene))
+        out[households.cell[home]] += repeats * whole
+        if adjoint is not None:
+            more, share = whole > -np.inf, 1.0
+            while more:
+                if first < last:
+                    lengthen(home, first, scene)
+                    share = math.exp(log_of(chance_of(home, scene, 0.0, None)) - whole)
+                if share > 0:
+                    chance_of(home, scene, repeats * share, adjoint)
+                more = move_on(first, last, households.people, scene.completion)
 
 
 @Kernel
-def log_likelihood(theta: Reals, data: Incomplete, out: Reals) -> None:
+def log_likelihood(theta: Reals, data: Incomplete, out: Reals, gradient: Reals | None) -> None:
     """Add the complete households' terms, and then each other household's sum."""
     if forbidden(theta, data.complete):
         out[0] = -np.inf
         return
-    households, scene = data.households, scene_at(theta, data)
-    add_terms(data.complete, scene.rates.factors, scene.rates.weights, out)
-    for home in range(len(households.cell)):
-        first, repeats = households.members[home], households.repeats[home]
-        last = households.members[home + 1] if households.summed[home] else first
-        if repeats:
-            out[households.cell[home]] += repeats * log_of(sum_over(home, first, last, scene))
+    onset, kind, days = data.households.held  # a kernel must not write to its record
+    scene = scene_at(theta, data, Completion(onset.copy(), kind.copy(), days.copy()), 0.0)
+    if gradient is None:
+        add_terms(data.complete, scene.rates, out, None)
+        _add_households(scene, out, None)
+        return
+    adjoint = adjoint_of(scene.rates)
+    add_terms(data.complete, scene.rates, out, adjoint)
+    _add_households(scene, out, adjoint)
+    add_to_theta(theta, data.complete, adjoint, gradient)

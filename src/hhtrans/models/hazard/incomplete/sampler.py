@@ -15,8 +15,7 @@ from ....inference.records import Packed, Reals, unpack
 from ....inference.sampling.chain import accept
 from ....study.timeline import NEVER
 from ..kernel import SCALE
-from .completion import Scene, chance_of, list_sources, log_of, new_sources, rates_at
-from .record import Incomplete
+from .completion import Incomplete, Scene, chance_of, list_sources, log_of, scene_at
 
 _NEAR_SHARE = _ESCAPE_SHARE = 0.5
 _SETTLING_SWEEPS = 300
@@ -74,27 +73,27 @@ def _offer_chance(person: int, day: int, anchors: int, reach: int, scene: Scene)
 
 @step
 def _move_one(
-    home: int, person: int, height: float, reach: int, scene: Scene, rng: np.random.Generator
+    home: int, person: int, log_density: float, reach: int, scene: Scene, rng: np.random.Generator
 ) -> float:
-    """Offer a person a new day and kind. Returns the household's log chance, which was `height`."""
+    """Offer a person a new day and kind. Returns the household's new `log_density`."""
     people, (onset, kind, _) = scene.households.people, scene.completion
     old_day, old_kind = onset[person], kind[person]
     anchors = _anchors(home, person, reach, scene)
     day = _offer(person, anchors, reach, scene, rng)
     no_change = day == old_day == NEVER and not people.dilutes[person]
     if no_change or not (day == NEVER or people.earliest[person] <= day <= people.latest[person]):
-        return height
+        return log_density
     odds = _offer_chance(person, old_day, anchors, reach, scene)
     odds /= _offer_chance(person, day, anchors, reach, scene)
     onset[person], kind[person] = (
         day,
         _pick(people.kinds[person], people.kinds[person + 1] - 1, rng),
     )
-    trial = log_of(chance_of(home, scene))
-    if accept(trial - height + math.log(odds), rng):
+    trial = log_of(chance_of(home, scene, 0.0, None))
+    if accept(trial - log_density + math.log(odds), rng):
         return trial
     onset[person], kind[person] = old_day, old_kind
-    return height
+    return log_density
 
 
 @step
@@ -111,15 +110,15 @@ def _shift(home: int, days: int, scene: Scene) -> bool:
 
 
 @step
-def _move_together(home: int, height: float, scene: Scene, rng: np.random.Generator) -> float:
+def _move_together(home: int, log_density: float, scene: Scene, rng: np.random.Generator) -> float:
     """Offer to shift a household's undated cases, by anything from a day to the whole study."""
     days = int(len(scene.households.curve) ** rng.random()) * (1 if rng.random() < 0.5 else -1)
     if _shift(home, days, scene):
-        trial = log_of(chance_of(home, scene))
-        if accept(trial - height, rng):
+        trial = log_of(chance_of(home, scene, 0.0, None))
+        if accept(trial - log_density, rng):
             return trial
     _shift(home, -days, scene)
-    return height
+    return log_density
 
 
 @jit
@@ -127,21 +126,20 @@ def redraw(
     theta: Reals, data: Incomplete, sweeps: int, least: float, rng: np.random.Generator
 ) -> float:
     """Move on each held completion, and return the change in the log-likelihood."""
-    households, rates = data.households, rates_at(theta, data)
+    households, scene = data.households, scene_at(theta, data, data.households.held, least)
     people, change = households.people, 0.0
-    scene = Scene(households, rates, households.held, new_sources(len(people.start)), least)
     reach = int(min(1.5 * theta[SCALE] + 1, data.complete.window))
     for home in range(len(households.cell)):
         if households.summed[home]:
             continue
-        before = height = log_of(chance_of(home, scene))
+        before = log_density = log_of(chance_of(home, scene, 0.0, None))
         for _ in range(sweeps):
             for j in range(households.members[home], households.members[home + 1]):
                 undated = people.earliest[j] < people.latest[j] or people.may_escape[j]
                 if undated or people.kinds[j + 1] > people.kinds[j] + 1:
-                    height = _move_one(home, j, height, reach, scene, rng)
-            height = _move_together(home, height, scene, rng)
-        change += height - before
+                    log_density = _move_one(home, j, log_density, reach, scene, rng)
+            log_density = _move_together(home, log_density, scene, rng)
+        change += log_density - before
     return change
 
 

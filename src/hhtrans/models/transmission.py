@@ -8,11 +8,14 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import expit, logit
 
+from ..arrays import distinct, running_totals, segments, spread
 from ..errors import StudyError
 from ..inference.progress import counted
 from ..inference.result import INTERVAL, Derived, Result
-from ..regression.missing import Filled
-from ..regression.pairs import PairRows, housemate_rows, variable_of
+from ..regression.effects import Regression
+from ..regression.missing import Imputations
+from ..regression.pairs import PairRows, circles_of, housemate_rows, variable_of
+from ..regression.rates import Circles
 from ..study import limits
 from ..study.columns import OUTCOMES
 from ..study.line_list import VACCINATED, LineList
@@ -29,7 +32,7 @@ class Transmission(NamedTuple):
     Each pair has a `weight`, which is 1 unless a covariate is summed out, and a `kind`. `chances`
     gives, for each kind, the probability that a case would infect that housemate directly. If the
     model has a calendar, `vaccinated` is the status that it took for each row. If the rows are
-    those of a filled study, `filled` has that.
+    those of `imputations`, it has them.
     """
 
     study: LineList
@@ -38,7 +41,7 @@ class Transmission(NamedTuple):
     kind: np.ndarray
     chances: Derived
     vaccinated: np.ndarray | None = None
-    filled: Filled | None = None
+    imputations: Imputations | None = None
 
 
 class Roles(NamedTuple):
@@ -62,6 +65,61 @@ class Roles(NamedTuple):
         source, recipient = housemate_rows(study.household, np.arange(len(study)))
         kept = self.source[source] & self.recipient[recipient]
         return PairRows(source[kept], recipient[kept])
+
+
+class Housemates(NamedTuple):
+    """Ordered `pairs` of rows of the imputations, with their chances and the recipients' circles."""
+
+    pairs: PairRows
+    weight: np.ndarray
+    circle: np.ndarray
+    circles: Circles
+
+    @classmethod
+    def of(
+        cls, regression: Regression, roles: Roles, profile: np.ndarray, share: np.ndarray
+    ) -> "Housemates":
+        """`profile` and `share` are by row. A row with no share is left out."""
+        (study, person, *_), rows = regression.imputations, np.flatnonzero(share)
+        # A divisor depends on every housemate, so a household is copied for each way of settling
+        # their profiles. An *option* is one person with one profile.
+        settled = np.column_stack([study.household, person, profile * regression.formulas.dilution])
+        options, option = distinct(settled[rows])
+        chance = np.bincount(option, share[rows])
+        copy, chosen = _copies(options[:, 0], options[:, 1])
+        circles, circle = circles_of(copy, options[chosen, 2], regression.mixing)
+        copy_chance = np.exp(np.bincount(copy, np.log(chance[chosen])))
+
+        member, place = segments(running_totals(np.bincount(option)), chosen)
+        row = rows[np.argsort(option, kind="stable")][place]
+        given_option = share[row] / chance[chosen[member]]
+        source, recipient = housemate_rows(copy[member], member)
+        kept = roles.source[person[row[source]]] & roles.recipient[person[row[recipient]]]
+        source, recipient = source[kept], recipient[kept]
+        weight = copy_chance[copy[member[source]]] * given_option[source] * given_option[recipient]
+        pairs = PairRows(row[source], row[recipient])
+        return cls(pairs, weight, circle[member[recipient]], circles)
+
+
+def _copies(home: np.ndarray, person: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From options in order of home and person: each member of each copy, and their option."""
+    people, owner = distinct(np.column_stack([home, person]))
+    choices, sizes = np.bincount(owner), np.bincount(people[:, 0])
+    # A copy's number has a digit for each member, as an odometer's reading does.
+    before, first = running_totals(np.log(choices)), running_totals(sizes)
+    ways = np.exp(np.minimum(np.diff(before[first]), 100))
+    if sizes @ sizes > limits.PAIRS:  # however few values are missing
+        limits.check_pairs(float(sizes @ sizes))
+    if ways @ sizes**2 > limits.PAIRS:
+        raise StudyError(
+            "With dilution, this needs every way of filling in a household's missing covariates of "
+            "pairs, and there are too many. Round or group their values."
+        )
+    stride = np.rint(np.exp(before[:-1] - before[first][people[:, 0]])).astype(np.int64)
+    of_home, number = spread(np.rint(ways).astype(np.int64))
+    copy, place = spread(sizes[of_home])
+    member = first[of_home[copy]] + place
+    return copy, running_totals(choices)[member] + number[copy] // stride[member] % choices[member]
 
 
 def day_of_exposure(study: LineList, days: Timeline) -> np.ndarray:
@@ -106,12 +164,16 @@ def _groups(transmission: Transmission, names: Sequence[str]) -> tuple[np.ndarra
 
 def _column(transmission: Transmission, name: str) -> pd.Series:
     """A value for each pair."""
-    study, (source, recipient), filled = transmission.study, transmission.pairs, transmission.filled
+    study, (source, recipient), imputations = (
+        transmission.study,
+        transmission.pairs,
+        transmission.imputations,
+    )
     own, of_source = variable_of(study, name)
-    if filled and plain_name(own) in OUTCOMES - set(filled.columns):
-        source, recipient = filled.person[source], filled.person[recipient]
-    elif filled:
-        study = filled.study
+    if imputations and plain_name(own) in OUTCOMES - set(imputations.columns):
+        source, recipient = imputations.person[source], imputations.person[recipient]
+    elif imputations:
+        study = imputations.study
     if transmission.vaccinated is not None and own.lower() == VACCINATED:
         column = pd.Series(np.where(np.isnan(study.vaccinated), np.nan, transmission.vaccinated))
     else:
