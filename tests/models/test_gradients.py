@@ -61,7 +61,7 @@ def test_a_pair_of_housemates_has_one_term_for_all_its_escapes():
     people = ht.datasets.cohort(50, days=14, index_cases=True, seed=1).people
     likelihood = ht.Hazard(study_with_ages(people, 1), None, "age", "age").internal.likelihood
     record = unpack(likelihood.packed, likelihood.kernel.record)
-    assert len(record.household_escapes.cell) == 50 * 3
+    assert len(record.household_escapes.pair) == 50 * 3
     assert len(record.predictors.infectivity.matrix) <= 50 + 1
 
 

@@ -347,7 +347,7 @@ def _sum(values: Reals) -> float:
     return total
 
 
-@routine
+@step
 def add_to_gradient(
     theta: Reals, predictors: Predictors, adjoint: Factors, gradient: Reals
 ) -> None:

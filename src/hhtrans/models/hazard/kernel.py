@@ -35,23 +35,29 @@ _WITHIN_WINDOW = 0.8  # the least share of the serial interval that the prior al
 
 
 class CommunityEscapes(NamedTuple):
-    """For each cell and pattern of susceptibility, p(t) summed over the days escaped."""
+    """For each pattern of susceptibility, p(t) summed over the days escaped.
+
+    ``cell[k]`` has those from ``bounds[k]`` to ``bounds[k + 1]``.
+    """
 
     cell: Ints
+    bounds: Ints
     pattern: Ints
     curve: Reals
 
 
 class HouseholdEscapes(NamedTuple):
-    """Spells of escape from one ill housemate, with the number of `people` alike.
+    """Spells of escape from one ill housemate, from `first` to `last` in days after their onset.
 
-    A spell runs from `first` to `last`, in days after that housemate's onset.
+    Spell k has the entries from ``bounds[k]`` to ``bounds[k + 1]``: a kind of `pair`, and how many
+    `people` it stands for.
     """
 
     cell: Ints
-    pair: Ints
     first: Ints
     last: Ints
+    bounds: Ints
+    pair: Ints
     people: Reals
 
 
@@ -92,17 +98,19 @@ class Statistics(NamedTuple):
 
 
 class Rates(NamedTuple):
-    """The model at one theta: its factors, w(τ), and the sum of w from each lag on."""
+    """The model at one theta: its factors, r by kind of pair, w(τ), and the sum of w from τ on."""
 
     factors: Factors
+    pairs: Reals
     weights: Reals
     remaining: Reals
 
 
 class Adjoint(NamedTuple):
-    """The log-likelihood's derivatives in those. w enters through S(τ), so theirs are in that."""
+    """The log-likelihood's derivatives in those factors, in each log r, and in each S(τ)."""
 
     factors: Factors
+    pairs: Reals
     survival: Reals
 
 
@@ -145,18 +153,23 @@ def rates_at(theta: Reals, data: Statistics) -> Rates:
     weights, remaining = lag_weights(shape, scale, data.window), np.zeros(data.window + 2)
     for lag in range(data.window, -1, -1):
         remaining[lag] = remaining[lag + 1] + weights[lag]
-    return Rates(factors_at(theta, data.predictors), weights, remaining)
+    factors = factors_at(theta, data.predictors)
+    return Rates(factors, pair_rates(data.pairs, factors), weights, remaining)
 
 
 @routine
 def adjoint_of(rates: Rates) -> Adjoint:
     """All zero."""
-    return Adjoint(new_adjoint(rates.factors), np.zeros(len(rates.remaining)))
+    factors, pairs, _, remaining = rates
+    return Adjoint(new_adjoint(factors), np.zeros(len(pairs)), np.zeros(len(remaining)))
 
 
 @step
-def add_to_theta(theta: Reals, data: Statistics, adjoint: Adjoint, gradient: Reals) -> None:
+def add_to_theta(
+    theta: Reals, data: Statistics, rates: Rates, adjoint: Adjoint, gradient: Reals
+) -> None:
     """The reverse of `rates_at`, where S(τ) = exp(−(τ / scale)^shape)."""
+    add_to_pairs(adjoint.pairs, data.pairs, rates.factors, adjoint.factors)
     add_to_gradient(theta, data.predictors, adjoint.factors, gradient)
     shape, scale = _shape_and_scale(theta, data.rules)
     for lag in range(1, len(adjoint.survival)):
@@ -171,8 +184,7 @@ def add_to_theta(theta: Reals, data: Statistics, adjoint: Adjoint, gradient: Rea
             gradient[SCALE] -= by_log_power * shape / scale
 
 
-# The three parts of the log-likelihood. Given an adjoint, each adds its derivatives to that, and
-# those in the log of each pair's rate to `by_pair`.
+# The three parts of the log-likelihood. Given an adjoint, each adds its derivatives to that.
 
 
 @step
@@ -181,54 +193,41 @@ def _add_community_escapes(
 ) -> None:
     """−Σ C."""
     for k in range(len(escapes.cell)):
-        hazard = escapes.curve[k] * rates.factors.community[escapes.pattern[k]]
-        out[escapes.cell[k]] -= hazard
-        if adjoint is not None:
-            adjoint.factors.community[escapes.pattern[k]] -= hazard
+        total = 0.0
+        for e in range(escapes.bounds[k], escapes.bounds[k + 1]):
+            hazard = escapes.curve[e] * rates.factors.community[escapes.pattern[e]]
+            total += hazard
+            if adjoint is not None:
+                adjoint.factors.community[escapes.pattern[e]] -= hazard
+        out[escapes.cell[k]] -= total
 
 
 @step
 def _add_household_escapes(
-    escapes: HouseholdEscapes,
-    rates: Rates,
-    of_pair: Reals,
-    out: Reals,
-    adjoint: Adjoint | None,
-    by_pair: Reals,
+    escapes: HouseholdEscapes, rates: Rates, out: Reals, adjoint: Adjoint | None
 ) -> None:
     """−Σ H."""
     for k in range(len(escapes.cell)):
-        first, stop = escapes.first[k], escapes.last[k] + 1
-        rate = escapes.people[k] * of_pair[escapes.pair[k]]
-        hazard = rate * (rates.remaining[first] - rates.remaining[stop])
-        out[escapes.cell[k]] -= hazard
+        first, stop, total = escapes.first[k], escapes.last[k] + 1, 0.0
+        weight = rates.remaining[first] - rates.remaining[stop]
+        for e in range(escapes.bounds[k], escapes.bounds[k + 1]):
+            rate = escapes.people[e] * rates.pairs[escapes.pair[e]]
+            total += rate
+            if adjoint is not None:
+                adjoint.pairs[escapes.pair[e]] -= rate * weight
+        out[escapes.cell[k]] -= total * weight
         if adjoint is not None:
-            by_pair[escapes.pair[k]] -= hazard
-            adjoint.survival[first] -= rate
-            adjoint.survival[stop] += rate
+            adjoint.survival[first] -= total
+            adjoint.survival[stop] += total
 
 
 @step
-def _onset_hazards(k: int, onsets: Onsets, rates: Rates, of_pair: Reals) -> tuple[float, float]:
-    """C and Σ H, for one kind of case."""
-    inside = 0.0
-    for link in range(onsets.links[k], onsets.links[k + 1]):
-        inside += of_pair[onsets.pair[link]] * rates.weights[onsets.lag[link]]
-    return onsets.curve[k] * rates.factors.community[onsets.pattern[k]], inside
-
-
-@step
-def _add_onsets(
-    onsets: Onsets,
-    rates: Rates,
-    of_pair: Reals,
-    out: Reals,
-    adjoint: Adjoint | None,
-    by_pair: Reals,
-) -> None:
+def _add_onsets(onsets: Onsets, rates: Rates, out: Reals, adjoint: Adjoint | None) -> None:
     """Σ log(1 − exp(−C − Σ H))."""
     for k in range(len(onsets.cell)):
-        outside, inside = _onset_hazards(k, onsets, rates, of_pair)
+        outside, inside = onsets.curve[k] * rates.factors.community[onsets.pattern[k]], 0.0
+        for link in range(onsets.links[k], onsets.links[k + 1]):
+            inside += rates.pairs[onsets.pair[link]] * rates.weights[onsets.lag[link]]
         chance = -math.expm1(-outside - inside)
         out[onsets.cell[k]] += onsets.cases[k] * np.log(chance)
         if adjoint is not None:
@@ -236,22 +235,18 @@ def _add_onsets(
             adjoint.factors.community[onsets.pattern[k]] += by_hazard * outside
             for link in range(onsets.links[k], onsets.links[k + 1]):
                 pair, lag = onsets.pair[link], onsets.lag[link]
-                by_weight = by_hazard * of_pair[pair]
-                by_pair[pair] += by_weight * rates.weights[lag]
+                by_weight = by_hazard * rates.pairs[pair]
+                adjoint.pairs[pair] += by_weight * rates.weights[lag]
                 adjoint.survival[lag] += by_weight
                 adjoint.survival[lag + 1] -= by_weight
 
 
-@routine
+@step
 def add_terms(data: Statistics, rates: Rates, out: Reals, adjoint: Adjoint | None) -> None:
     """Add each term to its cell of `out`, and its derivatives to any adjoint."""
-    of_pair = pair_rates(data.pairs, rates.factors)
-    by_pair = of_pair if adjoint is None else np.zeros(len(of_pair))
     _add_community_escapes(data.community_escapes, rates, out, adjoint)
-    _add_household_escapes(data.household_escapes, rates, of_pair, out, adjoint, by_pair)
-    _add_onsets(data.onsets, rates, of_pair, out, adjoint, by_pair)
-    if adjoint is not None:
-        add_to_pairs(by_pair, data.pairs, rates.factors, adjoint.factors)
+    _add_household_escapes(data.household_escapes, rates, out, adjoint)
+    _add_onsets(data.onsets, rates, out, adjoint)
 
 
 @Kernel
@@ -265,4 +260,4 @@ def log_likelihood(theta: Reals, data: Statistics, out: Reals, gradient: Reals |
         rates = rates_at(theta, data)
         adjoint = adjoint_of(rates)
         add_terms(data, rates, out, adjoint)
-        add_to_theta(theta, data, adjoint, gradient)
+        add_to_theta(theta, data, rates, adjoint, gradient)

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...arrays import spread, tally
+from ...arrays import distinct, running_totals, spread, tally
 from ...inference.likelihood import Likelihood
 from ...study.timeline import PossibleDays
 from . import kernel
@@ -140,8 +140,8 @@ def _community_escapes(exposure: Exposure, cell: np.ndarray) -> CommunityEscapes
     person, pattern, curve = exposure.community_spells
     order = np.argsort(curve)  # so that the order of the people cannot touch the last digit
     kinds, summed = tally(cell[person][order], pattern[order], weights=curve[order])
-    cell, pattern = kinds.T
-    return CommunityEscapes(cell, pattern, summed)
+    cells, counts = np.unique(kinds[:, 0], return_counts=True)
+    return CommunityEscapes(cells, running_totals(counts), kinds[:, 1], summed)
 
 
 def _household_escapes(exposure: Exposure, cell: np.ndarray) -> HouseholdEscapes:
@@ -154,8 +154,10 @@ def _household_escapes(exposure: Exposure, cell: np.ndarray) -> HouseholdEscapes
         spell, day = spread(last - first + 1)
         lag = first[spell] + day
         kinds, people = tally(*kinds[spell, :2].T, lag, lag, weights=people[spell])
-    cell, pair, first, last = kinds.T
-    return HouseholdEscapes(cell, pair, first, last, people)
+    spells, spell = distinct(kinds[:, [0, 2, 3]])
+    (cell, first, last), order = spells.T, np.argsort(spell, kind="stable")
+    bounds = running_totals(np.bincount(spell))
+    return HouseholdEscapes(cell, first, last, bounds, kinds[order, 1], people[order])
 
 
 def _onsets(exposure: Exposure, cell: np.ndarray) -> Onsets:

@@ -83,7 +83,7 @@ def _add_members(
 ) -> None:
     """Add the probabilities of the members from `first` up to `last`, given the others'."""
     people, completion = scene.households.people, scene.completion
-    total, more = log_of(sum_over(home, first, last, scene)), True
+    total, more = sum_over(home, first, last, scene), True
     rewind(first, last, people, completion)
     while more:
         chance = weight * math.exp(log_of(chance_of(home, scene, 0.0, None)) - total)

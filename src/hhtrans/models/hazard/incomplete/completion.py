@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....inference.compiling import routine, step
-from ....inference.records import Ints, IntTable, Reals
+from ....inference.records import Ints, IntTable, Reals, RealTable
 from ....regression.rates import (
     Circles,
     Mixing,
@@ -107,6 +107,7 @@ class Households(NamedTuple):
     curve_after: Reals
     origin: int
     first_lag: int
+    most_completions: int  # in any one sum
 
 
 class Incomplete(NamedTuple):
@@ -141,6 +142,7 @@ class Scene(NamedTuple):
     profiles: Ints
     circle: Circles
     by_dilution: Reals
+    chances: RealTable  # of each completion in the last sum
 
 
 class Spell(NamedTuple):
@@ -161,9 +163,8 @@ def scene_at(theta: Reals, data: Incomplete, completion: Completion, least: floa
     room, rates = np.empty((5, count), dtype=np.int64), rates_at(theta, data.complete)
     sources = Sources(room[0], room[1], room[2], room[3])
     circle = new_circle(count if len(rates.factors.dilution) else 0)
-    return Scene(
-        data.households, rates, mixing, completion, least, sources, room[4], circle, np.zeros(1)
-    )
+    scratch = sources, room[4], circle, np.zeros(1), np.empty((data.households.most_completions, 2))
+    return Scene(data.households, rates, mixing, completion, least, *scratch)
 
 
 class Chance(NamedTuple):
@@ -234,7 +235,11 @@ def _hazards(
     (person, first, last, pattern, profile, diluted), households = spell, scene.households
     if first > last:
         return 0.0, 0.0
-    (factors, weights, remaining), sources, origin = scene.rates, scene.sources, households.origin
+    (factors, _, weights, remaining), sources, origin = (
+        scene.rates,
+        scene.sources,
+        households.origin,
+    )
     curve = _sum_within(households.curve, households.curve_after, first - origin, last + 1 - origin)
     outside, inside = factors.community[pattern] * curve, 0.0
     for c in range(cases):

@@ -75,12 +75,16 @@ class IncompleteHouseholds:
     @cached_property
     def completions(self) -> np.ndarray:
         """The number that each household has."""
+        with np.errstate(over="ignore"):
+            return np.multiply.reduceat(self._possibilities, self._households.members[:-1])
+
+    @cached_property
+    def _possibilities(self) -> np.ndarray:
+        """The number that each member has."""
         people = self._households.people
         days = np.where(people.latest < NEVER, people.latest - people.earliest + 1, 0)
         kinds, can_escape = np.diff(people.kinds), people.may_escape | (days == 0)
-        each = (days * kinds + can_escape * np.where(people.dilutes, kinds, 1)).astype(float)
-        with np.errstate(over="ignore"):
-            return np.multiply.reduceat(each, self._households.members[:-1])
+        return (days * kinds + can_escape * np.where(people.dilutes, kinds, 1)).astype(float)
 
     @property
     def steps(self) -> np.ndarray:
@@ -129,6 +133,8 @@ class IncompleteHouseholds:
             households = households._replace(cell=cell[self.members[households.members[:-1]]])
         if summed is not None:
             households = households._replace(summed=summed)
+        most = np.append(self.completions[households.summed], self._possibilities).max()
+        households = households._replace(most_completions=int(most))
         data = unpack(pack(Incomplete(complete, households)), Incomplete)
         if theta is not None and not data.households.summed.all():
             settle(theta, data, np.random.default_rng(0))
@@ -192,6 +198,7 @@ class IncompleteHouseholds:
             curve_after=running_totals(whole.curve[::-1])[::-1],
             origin=whole.origin,
             first_lag=whole.lags[0],
+            most_completions=0,
         )
 
     @cached_property

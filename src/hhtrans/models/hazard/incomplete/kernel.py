@@ -89,16 +89,18 @@ def move_on(first: int, last: int, people: People, completion: Completion) -> bo
 
 
 @step
-def sum_over(home: int, first: int, last: int, scene: Scene) -> Chance:
-    """The household's chance, summed over those members' completions, with the rest as they are."""
-    people, total, more = scene.households.people, Chance(0.0, 0.0), True
+def sum_over(home: int, first: int, last: int, scene: Scene) -> float:
+    """The household's log chance, summed over those members' completions, with the rest held."""
+    people, total, number, more = scene.households.people, Chance(0.0, 0.0), 0, True
     rewind(first, last, people, scene.completion)
     while more:
         if first < last:
             lengthen(home, first, scene)
-        total = plus(total, chance_of(home, scene, 0.0, None))
+        chance = chance_of(home, scene, 0.0, None)
+        scene.chances[number, 0], scene.chances[number, 1] = chance
+        total, number = plus(total, chance), number + 1
         more = move_on(first, last, people, scene.completion)
-    return total
+    return log_of(total)
 
 
 @step
@@ -110,16 +112,17 @@ def _add_households(scene: Scene, out: Reals, adjoint: Adjoint | None) -> None:
         last = households.members[home + 1] if households.summed[home] else first
         if not repeats:
             continue
-        whole = log_of(sum_over(home, first, last, scene))
+        whole = sum_over(home, first, last, scene)
         out[households.cell[home]] += repeats * whole
         if adjoint is not None:
-            more, share = whole > -np.inf, 1.0
+            number, more = 0, whole > -np.inf
             while more:
                 if first < last:
                     lengthen(home, first, scene)
-                    share = math.exp(log_of(chance_of(home, scene, 0.0, None)) - whole)
-                if share > 0:
-                    chance_of(home, scene, repeats * share, adjoint)
+                factor, hazard = scene.chances[number, 0], scene.chances[number, 1]
+                if factor > 0:
+                    chance_of(home, scene, repeats * factor * math.exp(-hazard - whole), adjoint)
+                number += 1
                 more = move_on(first, last, households.people, scene.completion)
 
 
@@ -138,4 +141,4 @@ def log_likelihood(theta: Reals, data: Incomplete, out: Reals, gradient: Reals |
     adjoint = adjoint_of(scene.rates)
     add_terms(data.complete, scene.rates, out, adjoint)
     _add_households(scene, out, adjoint)
-    add_to_theta(theta, data.complete, adjoint, gradient)
+    add_to_theta(theta, data.complete, scene.rates, adjoint, gradient)
