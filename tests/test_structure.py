@@ -3,10 +3,12 @@
 import ast
 import graphlib
 import re
+import runpy
 
 from support import ROOT, SOURCE
 
-BELOW = {"_version", "errors", "arrays", "display"}
+OF_MODELS = SOURCE / "models"
+BELOW = {"_version", "errors", "arrays"}
 MAY_IMPORT = {
     "study": set(),
     "inference": set(),
@@ -48,7 +50,7 @@ def test_folders_import_only_what_they_may():
 
 def test_no_modules_import_each_other():
     order = list(graphlib.TopologicalSorter(imports()).static_order())
-    assert order.index(("study", "describe")) < order.index(("study", "study"))
+    assert order.index(("study", "line_list")) < order.index(("study", "study"))
 
 
 def test_no_model_needs_another_and_what_they_share_needs_none():
@@ -63,6 +65,19 @@ def test_the_architecture_page_names_every_folder():
     page = (ROOT / "book" / "reference" / "architecture.md").read_text("utf-8")
     folders = {path.parent.name for path in SOURCE.glob("*/**/__init__.py")}
     assert folders <= set(re.findall(r"`(\w+)/?`", page))
+
+
+def test_the_architecture_page_names_only_files_that_exist():
+    texts = [ROOT / "book" / "reference" / "architecture.md", ROOT / "tests" / "one_number.py"]
+    named = {x for path in texts for x in re.findall(r"\w+/[\w/]+\.py", path.read_text("utf-8"))}
+    assert len(named) > 10
+    assert not [
+        x for x in named if not any((top / x).exists() for top in (ROOT, SOURCE, OF_MODELS))
+    ]
+
+
+def test_the_architecture_pages_way_to_the_log_likelihood():
+    assert runpy.run_path(str(ROOT / "tests" / "one_number.py"))["hazard"].keys() == {1, 2}
 
 
 def test_the_formatter_is_never_overruled():

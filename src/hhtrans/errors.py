@@ -1,12 +1,17 @@
-"""The one error and the one warning that the package raises about a study."""
+"""What the package tells users: its error and its warning, checks of arguments, and displays."""
 
 import difflib
+import html
+import secrets
 import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 _SHOWN_OF_A_KIND = 25
+type Seed = int | np.random.Generator | None
 
 
 class Problem(NamedTuple):
@@ -101,3 +106,26 @@ def whole_number(name: str, value: Any, least: int = 1) -> int:
     if isinstance(value, bool) or not hasattr(value, "__index__") or value < least:
         raise StudyError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     return int(value)
+
+
+def generator(seed: Seed) -> np.random.Generator:
+    """A random stream from a checked seed."""
+    if seed is None or isinstance(seed, np.random.Generator):
+        return np.random.default_rng(seed)
+    return np.random.default_rng(whole_number("seed", seed, 0))
+
+
+def fresh(seed: int | None) -> int:
+    """The seed, or a new one that can be reported."""
+    return secrets.randbits(32) if seed is None else whole_number("seed", seed, 0)
+
+
+def framed(heading: str, table: str, notes: list[str] | None = None) -> str:
+    """A notebook display. The two classes stop MathJax from reading users' text as formulas."""
+    below = "".join(f"<p>{html.escape(note)}</p>" for note in notes or [])
+    above = f"<p><b>{html.escape(heading)}</b></p>" if heading else ""
+    return (
+        '<div class="hhtrans tex2jax_ignore mathjax_ignore">'
+        f'{above}<div style="overflow-x:auto">{table}</div>'
+        f"{below}</div>"
+    )

@@ -4,7 +4,7 @@ import pytest
 from support import CONTACT, ROOT
 
 import hhtrans as ht
-from hhtrans.datasets.trial import block_randomisation
+from hhtrans.datasets.stand_ins import block_randomisation
 from tools.derived import example_cohort
 
 

@@ -2,12 +2,10 @@
 
 from .designs import cohort, outbreak, sample_households
 from .files import available, fetch
-from .hive import hive_2010, hive_2010_curve, hive_2012
-from .hong_kong import hong_kong_households, hong_kong_proxy, hong_kong_trial
+from .households import hong_kong_households, hong_kong_proxy, hong_kong_trial, matsumoto_households
 from .kiddivax import kiddivax_pilot, kiddivax_trial, klick_2011, klick_2011_table
-from .matsumoto import matsumoto_households
 from .papers import published, published_priors
-from .trial import tsang_trial, tsang_trial_parameters
+from .stand_ins import hive_2010, hive_2010_curve, hive_2012, tsang_trial, tsang_trial_parameters
 
 __all__ = [
     "available",

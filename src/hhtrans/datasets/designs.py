@@ -7,8 +7,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ..arrays import spread
-from ..errors import StudyError, choose, whole_number
-from ..inference.seeds import Seed, generator
+from ..errors import Seed, StudyError, choose, generator, whole_number
 from ..models.daily_contact.contacts import ContactDays
 from ..models.daily_contact.simulator import SOURCE_NAMES, Population, simulate
 from ..study import limits

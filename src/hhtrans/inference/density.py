@@ -130,7 +130,7 @@ def thetas_at(z: RealTable, packed_space: Packed) -> RealTable:
 
 @step
 def _one_prior(j: int, z: float, priors: PriorTables) -> tuple[float, float]:
-    """One coordinate's log prior density and its derivative, from a cubic through the nearest knots."""
+    """One coordinate's log prior and its derivative, from a cubic through the nearest knots."""
     table, knots = priors.log_density, priors.log_density.shape[1]
     centre, spread, first, gap = priors.centre[j], priors.spread[j], priors.first[j], priors.gap[j]
     standard = (z - centre) / spread

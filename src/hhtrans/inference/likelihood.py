@@ -20,8 +20,7 @@ from typing import Annotated, Any
 import numpy as np
 from numba import types
 
-from .compiling import Compiled, routine
-from .linking import Procedure
+from .compiling import Compiled, Procedure, routine
 from .progress import Stop, interruptible
 from .records import Packed, Reals, RealTable, annotations, is_record, numba_type, pack, unpack
 

@@ -70,7 +70,7 @@ def bfgs(likelihood: Likelihood, space: Space, z: np.ndarray, covariance: np.nda
 
     A profile or a bootstrap needs hundreds of searches near one maximum. So this starts from that
     maximum's `covariance`, which it overwrites, and needs no Hessian. A coordinate with no variance
-    stays as it is. SciPy's BFGS makes SCIPY_BFGS.
+    stays as it is. With SciPy's BFGS, a bootstrap or a fit of 100 levels takes twice as long.
     """
     task = partial(
         _bfgs, likelihood.kernel.gradient, likelihood.packed, space.packed, z, covariance

@@ -171,12 +171,12 @@ class Region:
         return points[values.argmax(axis=0), each]
 
     def _refined(self, goals: Derived, goal: int, start: np.ndarray) -> np.ndarray:
-        """Follow the gradient. That may end outside, so this is the best point that it saw inside."""
+        """Follow the gradient. That may end outside, so this is the best point seen inside."""
         seen, steps = [start], _STEP * np.vstack([np.zeros(len(start)), np.eye(len(start))])
 
         @lru_cache(maxsize=1)
         def near(point: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
-            """The cost and the slack there, then their gradients. Together these cost hardly more."""
+            """The cost and the slack there, then their gradients, which cost hardly more."""
             z = np.array(point)
             thetas = self.space.theta(z + steps)
             logs = self.likelihood.terms(thetas, 1)[:, 0]

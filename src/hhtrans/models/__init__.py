@@ -1,1 +1,5 @@
-"""One model a file, with its compiled kernels in a file beside it."""
+"""What all the models share, and a folder for each.
+
+Users hold a `base.Model` and get a `fit.Fit`. Inside a model is a `core.Core`. `estimands`,
+`transmission` and `prediction` read a fit, and `warnings` has what any model may warn of.
+"""

@@ -6,13 +6,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ..display import framed
-from ..errors import StudyError, choose, listed, warn, whole_number
+from ..errors import Seed, StudyError, choose, framed, fresh, generator, listed, warn, whole_number
 from ..inference.likelihood import Likelihood
 from ..inference.maximum import Maximum, Sandwich
 from ..inference.progress import counted, working
 from ..inference.sampling.sampler import Run
-from ..inference.seeds import Seed, fresh, generator
 from ..regression.parameters import Fixed, Priors, by_name
 from ..study.study import Study, line_list
 from .core import Core

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import distinct
-from ..display import framed
-from ..errors import StudyError, listed
+from ..errors import StudyError, framed, listed
 from ..inference.result import Derived
 from ..regression.design import Design
 from ..regression.effects import Coefficient, Regression

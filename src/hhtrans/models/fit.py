@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._version import __version__
-from ..display import framed
-from ..errors import StudyError, warn, whole_number
+from ..errors import StudyError, framed, warn, whole_number
 from ..inference.likelihood import Likelihood
 from ..inference.maximum import Maximum
 from ..inference.progress import working

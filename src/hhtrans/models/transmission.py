@@ -68,7 +68,7 @@ class Roles(NamedTuple):
 
 
 class Housemates(NamedTuple):
-    """Ordered `pairs` of rows of the imputations, with their chances and the recipients' circles."""
+    """Ordered `pairs` of rows of the imputations, with their chances and recipients' circles."""
 
     pairs: PairRows
     weight: np.ndarray

@@ -358,7 +358,7 @@ def _coefficients(kind: str, of: Design | PairDesign, columns: Iterable[int]) ->
 
 
 def _by_level(of: Design, study: LineList, level: np.ndarray | None) -> tuple[Design, np.ndarray]:
-    """The design with patterns of its own for each level of the household rate, and their bounds."""
+    """The design with separate patterns for each level of the household rate, and their bounds."""
     if level is None:
         return of, np.array([0, len(of.matrix)])
     kinds, kind = distinct(np.column_stack([level[study.household].repeat(2), of.pattern.ravel()]))

@@ -1,16 +1,23 @@
-"""The checked line list, as users hold it."""
+"""The checked line list as users hold it, with its Table 1 and its codebook."""
 
 import copy
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import betaincinv, stdtrit
 
-from ..display import framed
-from ..errors import StudyError, choose, whole_number
+from ..arrays import distinct
+from ..errors import StudyError, choose, framed, listed, whole_number
 from .assumptions import warn_of_recruitment
-from .describe import codebook, describe
+from .cells.column import Reading
+from .columns import DAYS, FLAGS, HOUSEHOLD_SIZE, PERSON_LABELS, RECORDS
 from .line_list import LineList
+from .table import plain_name
+
+_MOST_LEVELS = 12
+_NOT_CHARACTERISTICS = {"household", "infected", "index_case", *DAYS, *PERSON_LABELS, *RECORDS}
 
 
 class Study:
@@ -104,3 +111,142 @@ def line_list(study: Any) -> LineList:
     if not isinstance(study, Study):
         raise StudyError(f"Expected a Study, not a {type(study).__name__}: call read_study first.")
     return study.internal
+
+
+def describe(study: LineList, by: str | list[str] | None) -> pd.DataFrame:
+    """See `Study.describe`."""
+    people = study.people.reset_index(drop=True)
+    if "vaccinated_on" in people:
+        people["vaccinated"] = study.vaccinated
+    sizes = study.column(HOUSEHOLD_SIZE)
+    people[sizes.name] = sizes.array
+    whole = LineList(people)
+    if by is None:
+        by = [
+            name
+            for name, column in people.items()
+            if plain_name(name) not in _NOT_CHARACTERISTICS
+            and (column.dtype.kind in "if" or column.nunique() <= _MOST_LEVELS)
+        ]
+    index = study.index_case
+    counts = pd.DataFrame({"people": np.ones(len(study), dtype=int)})
+    if "vaccinated" in people:
+        counts["vaccinated"] = people["vaccinated"] == 1
+    if index.any():
+        counts["index_cases"] = index
+    counts["unknown"] = np.isnan(study.infected)
+    counts["at_risk"] = ~counts["unknown"] & ~index
+    counts["cases"] = (study.infected == 1) & ~index
+
+    parts = {"all": _by_level(counts, pd.Series("all", counts.index), study.household)}
+    for name in [by] if isinstance(by, str) else by:
+        column = whole.column(name)
+        if column.dtype.kind in "if" and column.nunique() > _MOST_LEVELS:
+            column = column.groupby(pd.qcut(column, 4, duplicates="drop")).transform("min")
+            tops = whole.column(name).groupby(column).max()
+            names = {low: f"{low:g} to {top:g}" for low, top in tops.items()}
+        else:
+            levels = column.dropna().unique()
+            names = {x: f"{x:g}" if column.dtype.kind in "if" else str(x) for x in levels}
+        part = _by_level(counts, column, study.household)
+        parts[name] = part.set_axis([names.get(level, "missing") for level in part.index])
+    table = pd.concat(parts, names=["characteristic", "level"])
+    table.insert(1, "share", table["people"] / len(study))
+    table.insert(len(table.columns) - 2, "attack_rate", table["cases"] / table["at_risk"])
+    return table
+
+
+def _by_level(counts: pd.DataFrame, column: pd.Series, household: np.ndarray) -> pd.DataFrame:
+    """The counts at each level of a column, and the interval of its attack rate."""
+    groups = counts.groupby(column, dropna=False, observed=True)
+    table, level = groups.sum().astype(int), groups.ngroup().to_numpy()
+    cells, cell = distinct(np.column_stack([level, household]))
+    bounds = np.searchsorted(cells[:, 0], np.arange(1, len(table)))
+    cases, at_risk = (np.split(np.bincount(cell, counts[x]), bounds) for x in ("cases", "at_risk"))
+    table[["lower", "upper"]] = list(map(clustered_interval, cases, at_risk))
+    return table
+
+
+def clustered_interval(cases: np.ndarray, at_risk: np.ndarray) -> tuple[float, float]:
+    """Korn and Graubard's (1998) 95% interval, from the counts in each household.
+
+    It is Clopper and Pearson's for an effective number of people, which is the number who would
+    give the observed variance between households if they were independent. That is never taken
+    above the real number. If nobody or everybody is a case, each household counts as one person.
+    """
+    cases, at_risk = cases[at_risk > 0], at_risk[at_risk > 0]
+    households, people = len(at_risk), at_risk.sum()
+    if not households:
+        return np.nan, np.nan
+    rate, effective = cases.sum() / people, float(households)
+    if households > 1 and 0 < rate < 1:
+        variance = np.sum((cases - rate * at_risk) ** 2) / people**2 * households / (households - 1)
+        few_households = (stdtrit(people - 1, 0.975) / stdtrit(households - 1, 0.975)) ** 2
+        effective = few_households * rate * (1 - rate) / max(variance, rate * (1 - rate) / people)
+    if households == people:
+        effective = float(people)
+    ill, well = rate * effective, (1 - rate) * effective
+    lower = betaincinv(ill, well + 1, 0.025) if ill else 0.0
+    upper = betaincinv(ill + 1, well, 0.975) if well else 1.0
+    return lower, upper
+
+
+# The codebook.
+
+_ROLES = {
+    "household": "household",
+    "infected": "outcome",
+    "index_case": "index case",
+    "onset": "onset",
+    "onset_earliest": "earliest possible onset",
+    "onset_latest": "latest possible onset",
+    "start": "start of follow-up",
+    "end": "end of follow-up",
+    "vaccinated": "vaccination",
+    "vaccinated_on": "day of vaccination",
+}
+_LISTED_LEVELS = 8
+
+
+def codebook(people: pd.DataFrame, readings: Mapping[str, Reading]) -> pd.DataFrame:
+    """See `Study.codebook`. A column that was made, and not read, has no header or codes."""
+    rows = {}
+    for name, column in people.items():
+        reading = readings.get(name, Reading(""))
+        other = "person" if plain_name(name) in PERSON_LABELS else "covariate"
+        missing = column.isna()
+        if name == "vaccinated_on":
+            missing &= people["vaccinated"].isna() if "vaccinated" in people else False
+        rows[name] = {
+            "header": reading.header,
+            "role": _ROLES.get(name, other),
+            "type": "label" if name == "household" else reading.kind or _kind(column),
+            "codes": listed(f"{code} = {value}" for code, value in sorted(reading.codes.items())),
+            "date_order": ", ".join(reading.date_forms),
+            "range": _range(column.dropna()),
+            "missing": int(missing.sum()),
+        }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("column")
+
+
+def _kind(column: pd.Series) -> str:
+    if column.dtype.kind == "M":
+        return "date"
+    if column.name in DAYS:
+        return "day number"
+    if column.name in FLAGS:
+        return "flag"
+    return "number" if column.dtype.kind in "if" else "text"
+
+
+def _range(known: pd.Series) -> str:
+    """The ends of numbers and days, or else the levels, with a formula's reference first."""
+    if known.empty:
+        return ""
+    if known.dtype.kind in "ifM":
+        return " to ".join(dict.fromkeys(map(_shown, [known.min(), known.max()])))
+    return listed(known.factorize(sort=True)[1], _LISTED_LEVELS)
+
+
+def _shown(value: Any) -> str:
+    return str(value.date()) if isinstance(value, pd.Timestamp) else f"{value:.12g}"

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..errors import StudyError
+from ..errors import StudyError, fresh
 from ..inference.profile import Z95
 from ..inference.progress import counted
 from ..inference.result import INTERVAL
-from ..inference.seeds import fresh
 from ..models.base import Model
 from ..models.core import Core
 from ..models.cox import cox

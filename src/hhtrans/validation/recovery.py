@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from ..errors import StudyError, choose, listed, whole_number
-from ..inference.seeds import fresh
+from ..errors import StudyError, choose, fresh, listed, whole_number
 from ..models.base import Model
 from ..study.line_list import LineList
 from ..study.study import Study

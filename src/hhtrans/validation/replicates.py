@@ -11,9 +11,8 @@ import joblib
 import numpy as np
 import pandas as pd
 
-from ..errors import StudyError, StudyWarning, warn, whole_number
+from ..errors import StudyError, StudyWarning, fresh, warn, whole_number
 from ..inference.progress import counted, working
-from ..inference.seeds import fresh
 
 _TASKS = 24  # replicates travel in batches, so that the function is sent only this often
 type Outcome = tuple[Any, str | None, list[str]]  # a result or a failure, and any warnings

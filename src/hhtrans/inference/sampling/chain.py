@@ -7,8 +7,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from numba import types
 
-from ..compiling import Compiled, jit, step
-from ..linking import Procedure
+from ..compiling import Compiled, Procedure, jit, step
 from ..records import Packed, Reals, RealTable, numba_type
 
 # From theta and a chain's own record: draw the unseen data in that record afresh, and return the
@@ -97,7 +96,7 @@ def to_y(z: float, j: int, skew: Skew) -> float:
 
 @step
 def from_y(y: float, j: int, skew: Skew) -> tuple[float, float, float]:
-    """Coordinate j's z, its derivative in y, and the derivative in y of that derivative's logarithm."""
+    """Coordinate j's z, dz/dy, and the derivative in y of the logarithm of dz/dy."""
     centre, width, bend = skew.centre[j], skew.width[j], skew.bend[j]
     if bend == 0:
         return y, 1.0, 0.0

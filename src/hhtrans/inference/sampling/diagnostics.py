@@ -23,7 +23,10 @@ class Convergence(NamedTuple):
 
 
 def convergence(draws: np.ndarray) -> Convergence:
-    """Of (chain, draw, parameter) draws. These equal ArviZ's, which cost as much as a short fit."""
+    """Of (chain, draw, parameter) draws.
+
+    These equal ArviZ's, which would add a fifth to a short fit, and half a second to the first.
+    """
     limits = np.quantile(draws, [0.05, 0.95], axis=(0, 1))[..., None, None]
     if len(draws) == 1:  # R-hat needs two chains, so a lone one is set against itself
         draws = draws[0, : draws.shape[1] // 2 * 2].reshape(2, -1, draws.shape[2])

@@ -1,9 +1,8 @@
 """Cox regression, the usual comparator, and the timing definitions that it needs.
 
-Read `model`, `core` and `kernel`. `sandwich` gives the clustered errors.
+Read `model`, `core` and `kernel`.
 """
 
-from .model import cox
-from .timing import classify_cases
+from .model import classify_cases, cox
 
 __all__ = ["classify_cases", "cox"]

@@ -19,7 +19,6 @@ from ..core import Analysis
 from ..estimands import VaccineEffects, on_susceptibility
 from ..warnings import empty_levels, unmarked_index
 from . import kernel
-from .timing import classify_by_timing
 
 
 class _Spells(NamedTuple):
@@ -179,3 +178,23 @@ def sandwich(core: CoxCore, maximum: Maximum) -> Sandwich | None:
         return np.bincount(household, expected * own**2 - 2 * own * first + second)
 
     return Sandwich(bread, scores, information)
+
+
+def classify_by_timing(
+    household: np.ndarray, onset: np.ndarray, window: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Petrie's timing definitions, for people in any order.
+
+    The first onset in a household introduces the virus, and so does any onset more than
+    `window` days after the last introduction. Returns each case's day of introduction (NEVER
+    for the uninfected) and that introduction's number within the household, from 1.
+    """
+    introduced, number = np.full(len(onset), NEVER), np.zeros(len(onset), dtype=np.int64)
+    waiting = onset < NEVER
+    while waiting.any():
+        first = np.full(household.max() + 1, NEVER)
+        np.minimum.at(first, household[waiting], onset[waiting])
+        taken = waiting & (onset <= first[household] + window)
+        introduced[taken], number[taken] = first[household[taken]], number.max() + 1
+        waiting &= ~taken
+    return introduced, number

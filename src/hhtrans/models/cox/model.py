@@ -1,12 +1,17 @@
-"""`cox` as users meet it."""
+"""`cox` and `classify_cases` as users meet them."""
 
 from dataclasses import dataclass, field
 
-from ...errors import whole_number
+import numpy as np
+import pandas as pd
+
+from ...arrays import distinct
+from ...errors import refuse, whole_number
 from ...inference.maximum import Maximum
 from ...study.study import Study, line_list
+from ...study.timeline import NEVER
 from ..fit import Fit
-from .core import CoxCore, sandwich
+from .core import CoxCore, classify_by_timing, sandwich
 
 
 @dataclass(eq=False)
@@ -46,3 +51,36 @@ def cox(study: Study, formula: str, *, source: str | None = None, window: int = 
             "here ignores the households."
         )
     return Fit(Cox(study, core), maximum, messages + maximum.warnings())
+
+
+def classify_cases(study: Study, window: int = 7) -> pd.DataFrame:
+    """Class each case by its timing in the household, as Petrie et al. (2017) do.
+
+    The first onset introduces the virus: that case is the ``index``, or a ``co-index`` if the
+    day is shared. An onset 1 to `window` days later is ``secondary``. A later one is a new
+    introduction.
+
+    Returns
+    -------
+    DataFrame
+        For each case, labelled as in ``study.people``: its ``role``, its ``source`` (household
+        for a secondary case, else community), the number of its ``introduction`` within the
+        household, and the ``interval`` in days since that.
+    """
+    people = line_list(study)
+    onset, household = people.numbers("onset"), people.household
+    message = "a case cannot be classed without its onset; Hazard.infected_at_home can do without"
+    refuse(people.faults(people.undated, "onset", message))
+    onset = np.nan_to_num(onset, nan=NEVER).astype(np.int64)
+    introduced, number = classify_by_timing(household, onset, whole_number("window", window))
+    cases = np.flatnonzero(onset < NEVER)
+    interval = (onset - introduced)[cases]
+    _, group = distinct(np.column_stack([household, number])[cases])
+    shared = np.bincount(group, interval == 0)[group] > 1
+    columns = {
+        "role": np.select([interval > 0, shared], ["secondary", "co-index"], "index"),
+        "source": np.where(interval > 0, "household", "community"),
+        "introduction": number[cases],
+        "interval": interval,
+    }
+    return pd.DataFrame(columns, people.table.index[cases])

@@ -1,6 +1,6 @@
 """The daily contact model of Ainslie et al. (2018).
 
-From the constructor to the kernel, read `model`, `core`, `contacts`, `statistics` and `kernel`.
+From the constructor to the kernel, read `model`, `core`, `contacts` and `kernel`.
 `dummies` gives effectiveness, `simulator` runs the model forwards, and `bootstrap` uses both.
 """
 

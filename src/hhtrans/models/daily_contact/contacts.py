@@ -169,14 +169,15 @@ def _exposures(members: Members, onset: Ints, days: ContactDays, infectious: int
     return Exposures(found.person[:count], found.day[:count], found.housemates[:count])
 
 
-# From the contacts to the kernel's record, with like rows merged within each cell.
-
 _MOST_HOUSEMATES = 1 << 16  # more than any household can hold
 _SOURCES = 4
 
 
 def likelihood_of(contacts: Contacts, cell: np.ndarray) -> Likelihood:
-    """The likelihood, with each person's terms sent to their cell."""
+    """The likelihood, with each person's terms sent to their cell, and like ones merged.
+
+    That merging is compiled, because NumPy's would make a bootstrap take nearly half as long again.
+    """
     days, prevalence, origin = contacts.escaped, contacts.prevalence, contacts.origin
     data = Statistics(
         _household_escapes(cell, days, contacts.exposures),

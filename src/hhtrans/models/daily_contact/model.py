@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from ...inference.seeds import Seed, generator
+from ...errors import Seed, generator
 from ...regression.parameters import Fixed, Priors
 from ...study.curve import daily_curve
 from ...study.study import Study, line_list

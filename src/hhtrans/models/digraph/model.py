@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...inference.seeds import Seed, generator
+from ...errors import Seed, generator
 from ...regression.effects import Formulas
 from ...regression.missing import checked_sum_out
 from ...regression.parameters import Fixed, Priors

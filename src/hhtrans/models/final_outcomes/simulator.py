@@ -37,8 +37,10 @@ def simulate_study(
 
 
 class _Home(NamedTuple):
-    """Room for the household in hand, whose members are numbered from 0."""
+    """The model, and room for the household in hand, whose members are numbered from 0."""
 
+    factors: Factors
+    mixing: Mixing
     patterns: Patterns
     cases: Ints  # a list, in the order in which they are reached
     diluted: Reals
@@ -47,12 +49,7 @@ class _Home(NamedTuple):
 
 @step
 def _introduce(
-    first: int,
-    roster: Roster,
-    factors: Factors,
-    home: _Home,
-    sources: np.ndarray,
-    rng: np.random.Generator,
+    first: int, roster: Roster, home: _Home, sources: np.ndarray, rng: np.random.Generator
 ) -> int:
     """Draw each member's type and edge from the community, and count the cases so far."""
     count, (susceptibility, infectivity, profile), of_type = 0, home.patterns, roster.patterns
@@ -60,7 +57,7 @@ def _introduce(
         kind = roster.types[draw_row(first + i, roster.rows, roster.share, rng)]
         susceptibility[i], infectivity[i] = of_type.susceptibility[kind], of_type.infectivity[kind]
         profile[i], given = of_type.profile[kind], roster.status[first + i] == INDEX
-        if given or rng.standard_exponential() < factors.community[susceptibility[i]]:
+        if given or rng.standard_exponential() < home.factors.community[susceptibility[i]]:
             sources[i], home.cases[count] = GIVEN if given else COMMUNITY, i
             count += 1
     return count
@@ -68,15 +65,10 @@ def _introduce(
 
 @step
 def _transmit(
-    introductions: int,
-    factors: Factors,
-    mixing: Mixing,
-    home: _Home,
-    sources: np.ndarray,
-    rng: np.random.Generator,
+    introductions: int, home: _Home, sources: np.ndarray, rng: np.random.Generator
 ) -> None:
     """Draw the edges out of each case, and out of everyone whom those reach."""
-    (susceptibility, infectivity, profile), cases, diluted, circle = home
+    factors, mixing, (susceptibility, infectivity, profile), cases, diluted, circle = home
     for j in range(len(sources) if len(factors.dilution) else 0):
         list_circle(j, profile[: len(sources)], mixing, circle)
         diluted[j] = dilution_of(0, circle, factors)
@@ -99,20 +91,14 @@ def _transmit(
 
 @step
 def _simulate_each(
-    homes: Ints,
-    roster: Roster,
-    factors: Factors,
-    mixing: Mixing,
-    home: _Home,
-    sources: np.ndarray,
-    rng: np.random.Generator,
+    homes: Ints, roster: Roster, home: _Home, sources: np.ndarray, rng: np.random.Generator
 ) -> None:
     at = 0
     for h in homes:
         first, size = roster.bounds[h], roster.bounds[h + 1] - roster.bounds[h]
-        introductions = _introduce(first, roster, factors, home, sources[at : at + size], rng)
+        introductions = _introduce(first, roster, home, sources[at : at + size], rng)
         if introductions:
-            _transmit(introductions, factors, mixing, home, sources[at : at + size], rng)
+            _transmit(introductions, home, sources[at : at + size], rng)
         at += size
 
 
@@ -126,8 +112,7 @@ def simulate_homes(
         size = roster.bounds[h + 1] - roster.bounds[h]
         total, largest = total + size, max(largest, size)
     room, sources = np.empty((4, largest), dtype=np.int64), np.zeros(total, dtype=np.int8)
-    home = _Home(
-        Patterns(room[0], room[1], room[2]), room[3], np.ones(largest), new_circle(largest)
-    )
-    _simulate_each(homes, roster, factors, mixing, home, sources, rng)
+    patterns = Patterns(room[0], room[1], room[2])
+    home = _Home(factors, mixing, patterns, room[3], np.ones(largest), new_circle(largest))
+    _simulate_each(homes, roster, home, sources, rng)
     return sources

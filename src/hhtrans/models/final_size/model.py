@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ...inference.seeds import Seed, generator
+from ...errors import Seed, generator
 from ...regression.parameters import Fixed, Priors
 from ...study.study import Study, line_list
 from ..base import Model

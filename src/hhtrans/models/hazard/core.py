@@ -26,7 +26,7 @@ from . import interval
 from .exposure import Exposure, held_vaccination
 from .incomplete.sampler import redraw_once
 from .kernel import FIRST_TERM, SCALE, SHAPE, USUAL_SCALE, USUAL_SHAPE, IntervalRules, fits_window
-from .seasons import Seasons
+from .simulator import Seasons
 from .statistics import Partition
 
 _HALF_A_MINUTE = 1e10  # in steps of arithmetic, so that the clock never decides a result

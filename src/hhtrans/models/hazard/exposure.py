@@ -197,7 +197,7 @@ class Exposure:
 
 
 def held_vaccination(regression: Regression, days: Timeline) -> np.ndarray | None:
-    """Each row's one status, if vaccination is in a divisor, which must stay the same throughout."""
+    """Each row's one status, if vaccination is in a divisor, which must not change."""
     if not regression.formulas.dilution or np.array_equal(*regression.pairs.profile.T):
         return None
     study, (start, end, _, protected, _) = regression.imputations.study, days

@@ -15,7 +15,7 @@ from ...inference.progress import counted
 from ...inference.records import Ints, IntTable, RealTable
 from ...inference.result import Result
 from ...study.line_list import VACCINATED, Members, check_vaccination, covariate, levels_of
-from ...study.timeline import NEVER, Timeline
+from ...study.timeline import NEVER
 from ..fit import Fit
 from ..prediction import Scenario, fitted_to_same_outcomes, own_result, scenario_thetas
 from .core import HazardCore
@@ -103,7 +103,7 @@ def _chi_square(exposure: Exposure, theta: np.ndarray, cells: _Cells) -> float:
     situations = np.concatenate([cells.by_day, cells.after_one, cells.after_several]).max() + 1
     shape = cells.group.max() + 1, situations
     counts = _Counts(np.zeros(shape), np.zeros(shape))
-    _count_cases(exposure.study.members, exposure.days, Dynamics.of(exposure, theta), cells, counts)
+    _count_cases(exposure.study.members, Dynamics.of(exposure, theta), cells, counts)
     # The half keeps a cell that expects next to nothing from drowning the rest.
     return float(np.sum((counts.observed - counts.expected) ** 2 / (counts.expected + 0.5)))
 
@@ -134,21 +134,15 @@ def _cells_by_column(core: HazardCore, name: str) -> _Cells:
 
 @step
 def _count_day(
-    person: int,
-    day: int,
-    cases: Ints,
-    days: Timeline,
-    dynamics: Dynamics,
-    cells: _Cells,
-    counts: _Counts,
+    person: int, day: int, cases: Ints, dynamics: Dynamics, cells: _Cells, counts: _Counts
 ) -> None:
     """Add one day at risk, with its chance of infection given the household's onsets before it."""
-    force, earlier, latest = 0.0, 0, len(cells.after_one) - 1
+    days, force, earlier, latest = dynamics.days, 0.0, 0, len(cells.after_one) - 1
     for case in cases:
         onset = days.onset[case]
         if case != person and onset <= day:
             earlier, latest = earlier + 1, min(latest, day - onset)
-            force += from_case(case, onset, person, day, days, dynamics)
+            force += from_case(case, onset, person, day, dynamics)
     if earlier == 0:
         situation = cells.by_day[day - dynamics.origin]
     else:
@@ -161,10 +155,8 @@ def _count_day(
 
 
 @jit
-def _count_cases(
-    members: Members, days: Timeline, dynamics: Dynamics, cells: _Cells, counts: _Counts
-) -> None:
-    found = np.empty(len(members.order), dtype=np.int64)
+def _count_cases(members: Members, dynamics: Dynamics, cells: _Cells, counts: _Counts) -> None:
+    days, found = dynamics.days, np.empty(len(members.order), dtype=np.int64)
     for h in range(len(members.bounds) - 1):
         people, ill = members.order[members.bounds[h] : members.bounds[h + 1]], 0
         for person in people:
@@ -174,4 +166,4 @@ def _count_cases(
         cases = found[:ill]
         for person in people:
             for day in range(days.start[person], min(days.end[person], days.onset[person]) + 1):
-                _count_day(person, day, cases, days, dynamics, cells, counts)
+                _count_day(person, day, cases, dynamics, cells, counts)

@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from ...errors import StudyError
+from ...errors import Seed, StudyError, generator
 from ...inference.progress import counted
 from ...inference.result import INTERVAL
-from ...inference.seeds import Seed, generator
 from ...regression.effects import Formulas
 from ...regression.missing import checked_sum_out
 from ...regression.parameters import Fixed, Priors
@@ -23,7 +22,7 @@ from ..prediction import Scenario, own_result, scenario_thetas
 from . import attribution, interval
 from .core import HazardCore
 from .goodness import goodness_of_fit
-from .seasons import source_names
+from .simulator import source_names
 
 
 class Hazard(Model):

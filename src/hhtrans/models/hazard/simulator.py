@@ -1,4 +1,7 @@
-"""The transmission hazard model run forwards, a household at a time.
+"""The transmission hazard model run forwards.
+
+What a study lacks is drawn first, and can be hidden again afterwards. Then each household is
+simulated in turn.
 
 A person falls ill once their summed hazard passes an exponential threshold, and the source is
 drawn in proportion to that day's hazards. If the lags begin at 0, each day's new cases go on to
@@ -6,10 +9,14 @@ expose their housemates that same day. While nobody at home is infectious, the d
 the next onset is found from the community's running total.
 """
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from ...errors import StudyError
 from ...inference.compiling import jit, step
 from ...inference.records import Ints, Reals
 from ...regression.pairs import Patterns
@@ -22,19 +29,171 @@ from ...regression.rates import (
     mixing_pattern,
     pair_rate,
 )
-from ...study.line_list import Members
-from ...study.timeline import NEVER, Timeline
+from ...study.columns import ONSET_BOUNDS, as_text
+from ...study.line_list import TO_SIMULATE, LineList, Members, check_vaccination
+from ...study.timeline import NEVER, PossibleDays, Timeline
+from ..estimands import check_outside_pairs
 from .exposure import Exposure
 from .kernel import SCALE, SHAPE, lag_weights
 
 
+class Season(NamedTuple):
+    """Each person's onset and generation, which are NEVER and 0 if they stay well.
+
+    A case who is given, or infected by the community, is of generation 1. The people were taken at
+    these `rows` of the imputations.
+    """
+
+    exposure: Exposure
+    rows: np.ndarray
+    onset: np.ndarray
+    generation: np.ndarray
+
+
+@dataclass(frozen=True)
+class Seasons:
+    """In `whole`, everyone has a value of each column in `of_cases`, should they fall ill."""
+
+    whole: Exposure
+    possible: PossibleDays
+    of_cases: list[str]
+
+    def check(self, effectiveness: float | None = None) -> None:
+        """Refuse a simulation that needs a value which the study lacks."""
+        regression, days = self.whole.regression, self.whole.days
+        if effectiveness is not None:
+            if not effectiveness <= 1:
+                raise StudyError(
+                    f"effectiveness is a fraction of at most 1, not {effectiveness!r}."
+                )
+            check_vaccination(regression.imputations.study, self.whole.row_days.at_risk)
+            if np.all(self.whole.row_days.protected == NEVER):
+                raise StudyError(
+                    "Nobody in the study is vaccinated, so effectiveness changes nothing."
+                )
+            check_outside_pairs(regression, of_source=False)
+        if regression.gaps:
+            could_infect = (days.at_risk | days.given) & (self.whole.study.sizes > 1)
+            regression.require(could_infect, days.at_risk, TO_SIMULATE)
+
+    def draw(
+        self, theta: np.ndarray, rng: np.random.Generator, effectiveness: float | None = None
+    ) -> Season:
+        """One season."""
+        return next(self.draws(theta[None], rng, effectiveness))
+
+    def draws(
+        self, thetas: np.ndarray, rng: np.random.Generator, effectiveness: float | None = None
+    ) -> Iterator[Season]:
+        """A season for each row of theta. What two in a row share is worked out once.
+
+        Missing covariates and given cases' days are drawn from their priors, not from a fit.
+        """
+        exposure, imputations = self.whole, self.whole.regression.imputations
+        rows, imputed = imputations.bounds[:-1], imputations.columns
+        undated = np.flatnonzero(self.possible.uncertain & exposure.days.given)
+        earliest, latest = self.possible.earliest[undated], self.possible.latest[undated]
+        changes = np.append(True, np.any(thetas[1:] != thetas[:-1], axis=1))
+        for theta, changed in zip(thetas, changes, strict=True):
+            if imputed:
+                rows = imputations.draw(rng)
+                exposure = self.whole.at(rows)
+            if len(undated):
+                onset = exposure.days.onset.copy()
+                onset[undated] = rng.integers(earliest, latest, endpoint=True)
+                exposure = replace(exposure, days=exposure.days._replace(onset=onset))
+            if changed or imputed:
+                dynamics = Dynamics.of(exposure, theta, effectiveness)
+            given = exposure.days.given
+            onset, generation = np.where(given, exposure.days.onset, NEVER), given.astype(np.int64)
+            _simulate(exposure.study.members, dynamics, onset, generation, rng)
+            yield Season(exposure, rows, onset, generation)
+
+    def study(self, season: Season, hiding: np.random.Generator | None) -> LineList:
+        """A season as a study. With a stream for `hiding`, it lacks what the real one lacks."""
+        study, days, generation = self.whole.study, self.whole.days, season.generation
+        outcomes = days.outcomes(season.onset) | {
+            "source": source_names(generation, days.given),
+            "generation": np.where(generation > 0, generation, np.nan),
+        }
+        covariates, shown = self.whole.regression.imputations.values(season.rows), {}
+        if hiding is not None:
+            outcomes |= self._hidden(outcomes, hiding)
+        for name in self.of_cases:
+            shown[name] = outcomes["infected"] == 1
+            if hiding is not None:
+                had = study.column(name).notna().to_numpy()
+                unknown = np.isnan(outcomes["infected"])
+                shown[name] = np.where(unknown, had, shown[name] & (had | (study.infected != 1)))
+        covariates = {
+            name: pd.Series(values).where(shown[name]).array if name in shown else values
+            for name, values in covariates.items()
+            if hiding is None or name in shown
+        }
+        outcomes["source"] = as_text(outcomes["source"])
+        return study.with_outcomes(outcomes | covariates, days.dated)
+
+    def _hidden(self, outcomes: dict[str, Any], rng: np.random.Generator) -> dict[str, Any]:
+        """The columns that change. What is hidden never depends on the simulated outcome.
+
+        A person's bounds stand for two visits, which cut follow-up in three. An onset is reported
+        as lying in whichever part it fell in.
+        """
+        study, onset = self.whole.study, outcomes["onset"]
+        unknown = np.isnan(study.infected)
+        if not (unknown.any() or self.possible.uncertain.any()):
+            return {}
+        undated, lower, upper = self._dating(rng)
+        early, late = onset < lower, onset > upper
+        undated = (undated & ~np.isnan(onset)) | unknown
+        unknown &= ~(early | late)
+        hidden = {
+            "infected": np.where(unknown, np.nan, outcomes["infected"]),
+            "onset": np.where(undated, np.nan, onset),
+            "source": np.where(unknown, np.array(None), outcomes["source"]),
+            "generation": np.where(unknown, np.nan, outcomes["generation"]),
+        }
+        bounds = (
+            np.select([~undated | early, late], [np.nan, upper + 1], lower),
+            np.select([~undated | late, early], [np.nan, lower - 1], upper),
+        )
+        if any(name in study.table for name in ONSET_BOUNDS):
+            hidden |= dict(zip(ONSET_BOUNDS, bounds, strict=True))
+        return hidden
+
+    def _dating(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Who would have no onset if they fell ill, and their bounds.
+
+        The study does not show that of those who escaped, so each follows a case drawn at random.
+        If they have no bounds of their own they take that case's, counted from their own start.
+        """
+        study, days = self.whole.study, self.whole.days
+        like, escaped = np.arange(len(study)), study.infected == 0
+        if days.event.any():
+            like[escaped] = rng.choice(np.flatnonzero(days.event), escaped.sum())
+        own = np.array([study.numbers(name) for name in ONSET_BOUNDS])
+        borrowed = own[:, like] + days.start - days.start[like]
+        lower, upper = np.where(np.isnan(own).all(axis=0), borrowed, own)
+        return study.undated[like], lower, upper
+
+
+def source_names(generation: np.ndarray, given: np.ndarray) -> np.ndarray:
+    """Where each case was infected, and None for anyone else."""
+    names = np.full(len(generation), None, dtype=object)
+    names[generation == 1] = "community"
+    names[generation > 1] = "household"
+    names[given] = "index"
+    return names
+
+
 class Dynamics(NamedTuple):
-    """The model at one theta.
+    """The model at one theta, for people with these `days` of follow-up.
 
     `patterns` and `diluted` are by person. `protection` multiplies the hazards on the unvaccinated
     and on the vaccinated.
     """
 
+    days: Timeline
     factors: Factors
     mixing: Mixing
     patterns: Patterns
@@ -59,6 +218,7 @@ class Dynamics(NamedTuple):
         if effectiveness is not None:
             patterns = patterns._replace(susceptibility=patterns.susceptibility[:, :1].repeat(2, 1))
         return cls(
+            days=exposure.days,
             factors=factors,
             mixing=regression.mixing,
             patterns=patterns,
@@ -71,29 +231,13 @@ class Dynamics(NamedTuple):
         )
 
 
-class Outbreak(NamedTuple):
-    """Each person's onset and generation, which are NEVER and 0 if they stay well.
-
-    A case who is given, or infected by the community, is of generation 1.
-    """
-
+class _State(NamedTuple):
     onset: Ints
     generation: Ints
-
-
-class _Work(NamedTuple):
     resistance: Reals  # the hazard that each person can still take
     cases: Ints  # those of the household in hand, in the order in which they fell ill
     hazard: Reals  # each one's H, on the person in hand
     curve_before: Reals  # [k]: the sum of the curve's first k values
-
-
-def outbreak(exposure: Exposure, dynamics: Dynamics, rng: np.random.Generator) -> Outbreak:
-    """A new season for the same people. The given cases stay as they are."""
-    days = exposure.days
-    season = Outbreak(np.where(days.given, days.onset, NEVER), days.given.astype(np.int64))
-    _simulate(exposure.study.members, days, dynamics, season, rng)
-    return season
 
 
 @step
@@ -104,14 +248,15 @@ def community_rate(person: int, vaccinated: int, dynamics: Dynamics) -> float:
 
 
 @step
-def from_case(
-    case: int, onset: int, person: int, day: int, days: Timeline, dynamics: Dynamics
-) -> float:
+def from_case(case: int, onset: int, person: int, day: int, dynamics: Dynamics) -> float:
     """H, from a case to a housemate on a day."""
     lag, (susceptibility, infectivity, profile) = day - onset, dynamics.patterns
     if not dynamics.first_lag <= lag < len(dynamics.weights):
         return 0.0
-    theirs, own = int(onset >= days.protected[case]), int(day >= days.protected[person])
+    theirs, own = (
+        int(onset >= dynamics.days.protected[case]),
+        int(day >= dynamics.days.protected[person]),
+    )
     pattern = mixing_pattern(profile[case, theirs], profile[person, own], dynamics.mixing)
     pair = Pair(susceptibility[person, own], infectivity[case, theirs], pattern)
     rate = pair_rate(pair, dynamics.diluted[person], dynamics.factors)
@@ -119,49 +264,39 @@ def from_case(
 
 
 @step
-def _from_community(
-    person: int, first: int, stop: int, days: Timeline, dynamics: Dynamics, work: _Work
-) -> float:
+def _from_community(person: int, first: int, stop: int, dynamics: Dynamics, state: _State) -> float:
     """A person's hazard from it, summed from the day `first` to the day before `stop`."""
-    first, stop = max(first, days.start[person]), min(stop, days.end[person] + 1)
+    first, stop = max(first, dynamics.days.start[person]), min(stop, dynamics.days.end[person] + 1)
     if first >= stop:
         return 0.0
-    change, origin = min(max(days.protected[person], first), stop), dynamics.origin
-    before = work.curve_before[change - origin] - work.curve_before[first - origin]
-    after = work.curve_before[stop - origin] - work.curve_before[change - origin]
+    change, origin = min(max(dynamics.days.protected[person], first), stop), dynamics.origin
+    before = state.curve_before[change - origin] - state.curve_before[first - origin]
+    after = state.curve_before[stop - origin] - state.curve_before[change - origin]
     return (
         community_rate(person, 0, dynamics) * before + community_rate(person, 1, dynamics) * after
     )
 
 
 @step
-def _pass_quiet_days(
-    people: Ints,
-    day: int,
-    stop: int,
-    days: Timeline,
-    dynamics: Dynamics,
-    season: Outbreak,
-    work: _Work,
-) -> int:
+def _pass_quiet_days(people: Ints, day: int, stop: int, dynamics: Dynamics, state: _State) -> int:
     """Go from `day` to the next on which anyone is infectious or falls ill, or else to `stop`."""
     for i in people:
-        if season.generation[i] and day < season.onset[i] + len(dynamics.weights):
-            stop = min(stop, season.onset[i])
+        if state.generation[i] and day < state.onset[i] + len(dynamics.weights):
+            stop = min(stop, state.onset[i])
     if stop <= day:
         return day
     for i in people:
-        if season.generation[i]:
+        if state.generation[i]:
             continue
         well, trial = day, stop  # bisect for the first day that is too much, if there is one
         while well < stop:
-            if _from_community(i, day, trial, days, dynamics, work) <= work.resistance[i]:
+            if _from_community(i, day, trial, dynamics, state) <= state.resistance[i]:
                 well = trial
             else:
                 stop = trial - 1
             trial = (well + stop + 1) // 2
     for i in people:
-        work.resistance[i] -= _from_community(i, day, stop, days, dynamics, work)
+        state.resistance[i] -= _from_community(i, day, stop, dynamics, state)
     return stop
 
 
@@ -172,79 +307,78 @@ def _expose(
     curve: float,
     acted: int,
     ill: int,
-    days: Timeline,
     dynamics: Dynamics,
-    season: Outbreak,
-    work: _Work,
+    state: _State,
     rng: np.random.Generator,
 ) -> int:
-    """Expose a household to the community and to ``work.cases[acted:ill]``, for one day.
+    """Expose a household to the community and to ``state.cases[acted:ill]``, for one day.
 
     New cases join that list, and its new length is returned.
     """
-    cases, hazard = work.cases[acted:ill], work.hazard[acted:ill]
+    cases, hazard = state.cases[acted:ill], state.hazard[acted:ill]
     now_ill = ill
     for j in people:
-        if season.generation[j] or day < days.start[j] or day > days.end[j]:
+        if state.generation[j] or day < dynamics.days.start[j] or day > dynamics.days.end[j]:
             continue
-        outside, inside = community_rate(j, int(day >= days.protected[j]), dynamics) * curve, 0.0
+        outside, inside = (
+            community_rate(j, int(day >= dynamics.days.protected[j]), dynamics) * curve,
+            0.0,
+        )
         for c in range(len(cases)):
-            hazard[c] = from_case(cases[c], season.onset[cases[c]], j, day, days, dynamics)
+            hazard[c] = from_case(cases[c], state.onset[cases[c]], j, day, dynamics)
             inside += hazard[c]
-        work.resistance[j] -= outside + inside
-        if work.resistance[j] >= 0:
+        state.resistance[j] -= outside + inside
+        if state.resistance[j] >= 0:
             continue
-        season.onset[j], season.generation[j] = day, 1
+        state.onset[j], state.generation[j] = day, 1
         share = rng.random() * (outside + inside) - outside  # below zero for the community
         for c in range(len(cases)):
             if share >= 0 and hazard[c] > 0:
-                season.generation[j] = season.generation[cases[c]] + 1
+                state.generation[j] = state.generation[cases[c]] + 1
                 share -= hazard[c]
-        work.cases[now_ill] = j
+        state.cases[now_ill] = j
         now_ill += 1
     return now_ill
 
 
 @step
 def _fill_households(
-    members: Members,
-    days: Timeline,
-    dynamics: Dynamics,
-    season: Outbreak,
-    work: _Work,
-    rng: np.random.Generator,
+    members: Members, dynamics: Dynamics, state: _State, rng: np.random.Generator
 ) -> None:
     for h in range(len(members.bounds) - 1):
         people = members.order[members.bounds[h] : members.bounds[h + 1]]
         ill, day, stop = 0, dynamics.origin + len(dynamics.curve), dynamics.origin
         for i in people:
-            day, stop = min(day, days.start[i]), max(stop, days.end[i] + 1)
-            if season.generation[i]:
-                work.cases[ill] = i
+            day, stop = min(day, dynamics.days.start[i]), max(stop, dynamics.days.end[i] + 1)
+            if state.generation[i]:
+                state.cases[ill] = i
                 ill += 1
-        day = _pass_quiet_days(people, day, stop, days, dynamics, season, work)
+        day = _pass_quiet_days(people, day, stop, dynamics, state)
         while day < stop:
             acted, curve = 0, dynamics.curve[day - dynamics.origin]
             while True:
                 before = ill
-                ill = _expose(people, day, curve, acted, ill, days, dynamics, season, work, rng)
+                ill = _expose(people, day, curve, acted, ill, dynamics, state, rng)
                 if dynamics.first_lag > 0 or ill == before:
                     break
                 acted, curve = before, 0.0
-            day = _pass_quiet_days(people, day + 1, stop, days, dynamics, season, work)
+            day = _pass_quiet_days(people, day + 1, stop, dynamics, state)
 
 
 @jit
 def _simulate(
-    members: Members, days: Timeline, dynamics: Dynamics, season: Outbreak, rng: np.random.Generator
+    members: Members, dynamics: Dynamics, onset: Ints, generation: Ints, rng: np.random.Generator
 ) -> None:
+    """Fill in `onset` and `generation`, which start with the given cases."""
     size = len(members.order)
-    work = _Work(
+    state = _State(
+        onset=onset,
+        generation=generation,
         resistance=rng.standard_exponential(size),
         cases=np.empty(size, dtype=np.int64),
         hazard=np.empty(size),
         curve_before=np.zeros(len(dynamics.curve) + 1),
     )
     for day in range(len(dynamics.curve)):
-        work.curve_before[day + 1] = work.curve_before[day] + dynamics.curve[day]
-    _fill_households(members, days, dynamics, season, work, rng)
+        state.curve_before[day + 1] = state.curve_before[day] + dynamics.curve[day]
+    _fill_households(members, dynamics, state, rng)

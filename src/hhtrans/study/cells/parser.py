@@ -14,8 +14,8 @@ from ...errors import Shared, StudyError, choose, listed, warn
 from ..columns import as_days, as_text
 from ..table import Table, words_of
 from . import spelling, titres
-from .calendar import Calendar
 from .column import Codes, Column
+from .dates import Calendar
 
 type Missing = Iterable[Any] | Mapping[str, Any] | str | float | None
 

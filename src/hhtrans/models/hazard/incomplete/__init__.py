@@ -3,5 +3,5 @@
 A *completion* gives each member a day of onset or an escape, and each case an infectivity. The
 household's likelihood is the sum of its completions' chances. `households` makes the record,
 `completion` has the chance of one, and `kernel` the sum. Where that sum is long, `sampler` draws
-completions instead. `averages` says what the unseen probably was.
+completions instead.
 """

@@ -1,9 +1,10 @@
-"""Hong Kong: case-ascertained households, the trial of masks, and weekly influenza activity."""
+"""Real household studies from Hong Kong and Matsumoto, and Hong Kong's influenza activity."""
 
 import numpy as np
 import pandas as pd
 
 from ..errors import choose
+from ..study.counts import read_counts
 from ..study.curve_reader import read_curve
 from ..study.reader import read_study
 from ..study.study import Study
@@ -26,6 +27,13 @@ _ARMS = {1: "control", 3: "hand hygiene", 4: "masks and hand hygiene"}
 _SIGNS = ["headache", "sthroat", "cough", "pmuscle", "rnose", "phlegm"]
 _FEVER = 37.8
 _PERSON = ["hhID", "member"]
+_ROLES = {
+    "Student": "pupil",
+    "Sibling": "sibling",
+    "Father": "father",
+    "Mother": "mother",
+    "Other": "other",
+}
 
 
 def hong_kong_households(*, known_vaccination: bool = False) -> Study:
@@ -122,3 +130,28 @@ def _first_ill_day() -> pd.Series:
     diary = _file("symptomday_d")
     signs = diary[_SIGNS].sum(axis=1) + (diary["bodytemp"] >= _FEVER)
     return diary[signs >= 2].groupby(_PERSON)["day"].min()
+
+
+def matsumoto_households() -> Study:
+    """10,486 households, and who in them reported influenza during the season. Real data.
+
+    From a survey by M. Uchida and colleagues, released by A. Endo, M. Uchida, A. Kucharski and
+    S. Funk (PLoS Comput Biol 2019); MIT licence. As in their analysis, a role with more cases than
+    members has its members raised to match.
+
+    Returns
+    -------
+    Study
+        ``role`` is pupil, sibling, father, mother or other, in that order. ``child`` marks the
+        first two, and ``father``, ``mother`` and ``other`` the rest.
+    """
+    table = pd.read_csv(fetch("matsumoto/HHdata_FluMatsumoto2014-15.csv"))
+    counts = {"households": table["Frequency"]}
+    for theirs, role in _ROLES.items():
+        counts[f"size[{role}]"] = table[[f"{theirs}.num", f"{theirs}.inf"]].max(axis=1)
+        counts[f"infected[{role}]"] = table[f"{theirs}.inf"]
+    people = read_counts(pd.DataFrame(counts)).people
+    role = people.pop("group")
+    people["role"] = pd.Categorical(role, list(_ROLES.values()))
+    people["child"] = role.isin(["pupil", "sibling"])
+    return read_study(people.assign(**{x: role == x for x in ("father", "mother", "other")}))
