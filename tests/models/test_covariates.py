@@ -97,3 +97,21 @@ def test_a_case_with_no_onset():
     table = pd.DataFrame({"household": 1, "infected": 1, "onset": [3, None], "end": 9})
     with pytest.raises(ht.StudyError, match=r"row 1.*infected but has no day of onset"):
         ht.DailyContact(ht.read_study(table))
+
+
+@pytest.mark.parametrize("kind", [ht.Hazard, ht.Digraph])
+def test_a_prediction_that_needs_a_level_which_no_case_had(kind):
+    """Only cases have a cough, so only their sites get terms. Anyone can be a case next time."""
+    study = study_of(
+        household=[1, 1, 1, 2, 2, 2],
+        infected=[1, 1, 0, 1, 1, 0],
+        onset=[1, 3, None, 2, 5, None],
+        end=9,
+        cough=[1, 0, None, 0, 1, None],
+        site=["a", "a", "c", "b", "b", "c"],
+    )
+    model = kind(study, infectivity="cough + site")
+    values = dict.fromkeys(model.parameter_names, 0.5)
+    assert np.isfinite(model.log_likelihood(values))
+    with pytest.raises(ht.StudyError, match=r"No case has what infectivity\[site=c\] needs"):
+        model.simulate(values, 1)

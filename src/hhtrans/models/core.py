@@ -328,11 +328,9 @@ class RegressionCore(Core):
     def check_estimable(self) -> None:
         if not np.any(self.counted & self.at_risk):
             raise StudyError("No outcome is known, index cases aside, so there is nothing to fit.")
-        regression, fixed, (start, at_exit, _) = (
-            self.regression,
-            self.parameters.fixed,
-            self.vaccination,
-        )
+        regression = self.regression
+        fixed = self.parameters.fixed
+        start, at_exit, _ = self.vaccination
         _, person, share, _ = regression.imputations
         at_risk = [regression.susceptibility.of(x)[self.at_risk[person]] for x in (start, at_exit)]
         regression.check_susceptibility(np.concatenate(at_risk), fixed)
@@ -397,10 +395,8 @@ class RegressionCore(Core):
 
     def covariate_warnings(self) -> list[str]:
         """Of sizes that a dilution would miscount, and of levels that have no cases."""
-        (_, person, share, _), frame = (
-            self.regression.imputations,
-            self.regression.susceptibility.frame,
-        )
+        _, person, share, _ = self.regression.imputations
+        frame = self.regression.susceptibility.frame
         if self.timed and VACCINATED in frame:
             frame = frame.assign(vaccinated=self.vaccination.exit.astype(int))
         cases = (self.counted & (self.study.infected == 1))[person] & (share == 1)

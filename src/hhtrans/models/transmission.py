@@ -164,11 +164,9 @@ def _groups(transmission: Transmission, names: Sequence[str]) -> tuple[np.ndarra
 
 def _column(transmission: Transmission, name: str) -> pd.Series:
     """A value for each pair."""
-    study, (source, recipient), imputations = (
-        transmission.study,
-        transmission.pairs,
-        transmission.imputations,
-    )
+    study = transmission.study
+    source, recipient = transmission.pairs
+    imputations = transmission.imputations
     own, of_source = variable_of(study, name)
     if imputations and plain_name(own) in OUTCOMES - set(imputations.columns):
         source, recipient = imputations.person[source], imputations.person[recipient]

@@ -249,10 +249,8 @@ class Regression:
             (source, recipient), profile = self._housemates, by_status(pairs.profile, vaccinated)
             pattern = mixing_patterns(profile[source], profile[recipient], self.mixing)
             weights = share[source] * at_risk[recipient] * pairs.complete(self._housemates)
-            counts, first = (
-                np.bincount(pattern, weights, len(pairs.matrix)),
-                self.predictors.pairs.first,
-            )
+            counts = np.bincount(pattern, weights, len(pairs.matrix))
+            first = self.predictors.pairs.first
             blocks += Terms.among(counts, first, [pairs.matrix], [household], pairs.variables)
         if self.formulas.dilution:  # so that a rate's prior is for a household of the usual size
             others = np.rint(np.bincount(study.household, share)).astype(int)[study.household] - 1

@@ -66,11 +66,9 @@ def _new_state(size: int) -> _State:
 def _copy(source: _State, state: _State) -> None:
     for i in range(len(state.z)):
         state.position[i], state.momentum[i] = source.position[i], source.momentum[i]
-        state.kick[i], state.z[i], state.gradient[i] = (
-            source.kick[i],
-            source.z[i],
-            source.gradient[i],
-        )
+        state.kick[i] = source.kick[i]
+        state.z[i] = source.z[i]
+        state.gradient[i] = source.gradient[i]
     state.log_density[0] = source.log_density[0]
 
 

@@ -83,10 +83,8 @@ class DailyContactCore(Core):
     def transmission(self) -> Transmission:
         study, roles, infectious = self.study, Roles.of(self.study), self.contacts.infectious
         check_vaccination(study, roles.recipient)
-        pairs, vaccinated = (
-            roles.pairs(study),
-            day_of_exposure(study, self.days) >= self.days.protected,
-        )
+        pairs = roles.pairs(study)
+        vaccinated = day_of_exposure(study, self.days) >= self.days.protected
         used, kind = np.unique(vaccinated[pairs.recipient], return_inverse=True)
 
         def chances(thetas: np.ndarray) -> np.ndarray:

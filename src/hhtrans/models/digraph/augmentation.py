@@ -277,10 +277,8 @@ def _update_types(
     """A missing covariate is proposed from its observed distribution, which is its prior."""
     roster, log_density = graph.roster, _log_weight(work)
     for person in people:
-        old, new = (
-            state.type[person],
-            roster.types[draw_row(person, roster.rows, roster.share, rng)],
-        )
+        old = state.type[person]
+        new = roster.types[draw_row(person, roster.rows, roster.share, rng)]
         if new == old:
             continue
         _set_type(person, new, graph, state, work)

@@ -196,17 +196,13 @@ def _fill_configurations(
 
     Those that share a recursion pool their derivatives in it, and the last one reverses it.
     """
-    configurations, choose, work, stale = (
-        data.configurations,
-        data.extent.choose,
-        room.recursion,
-        True,
-    )
+    configurations = data.configurations
+    choose = data.extent.choose
+    work = room.recursion
+    stale = True
     for k in range(len(log_p)):
-        first, kinds = (
-            configurations.kinds[k],
-            configurations.kinds[k + 1] - configurations.kinds[k],
-        )
+        first = configurations.kinds[k]
+        kinds = configurations.kinds[k + 1] - configurations.kinds[k]
         unknown, last = configurations.unknown[first : first + kinds], configurations.last[k] != 0
         if weights[k] or adjoint is not None:
             _clear(room.force, kinds)

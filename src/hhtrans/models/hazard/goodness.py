@@ -20,7 +20,7 @@ from ..fit import Fit
 from ..prediction import Scenario, fitted_to_same_outcomes, own_result, scenario_thetas
 from .core import HazardCore
 from .exposure import Exposure
-from .simulator import Dynamics, community_rate, from_case
+from .simulator import Dynamics, from_case, outside_rate
 from .statistics import Partition
 
 _PERIODS = 5
@@ -148,7 +148,7 @@ def _count_day(
     else:
         situation = cells.after_one[latest] if earlier == 1 else cells.after_several[latest]
     vaccinated, curve = int(day >= days.protected[person]), dynamics.curve[day - dynamics.origin]
-    hazard = community_rate(person, vaccinated, dynamics) * curve + force
+    hazard = outside_rate(person, vaccinated, dynamics) * curve + force
     chance = hazard * (1 - hazard / 2) if hazard < 0.01 else -math.expm1(-hazard)
     counts.observed[cells.group[person, vaccinated], situation] += day == days.onset[person]
     counts.expected[cells.group[person, vaccinated], situation] += chance

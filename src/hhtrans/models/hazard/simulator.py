@@ -209,11 +209,9 @@ class Dynamics(NamedTuple):
         cls, exposure: Exposure, theta: np.ndarray, effectiveness: float | None = None
     ) -> "Dynamics":
         """An `effectiveness` replaces the vaccine's effect on susceptibility."""
-        regression, patterns, (circles, circle) = (
-            exposure.regression,
-            exposure.patterns,
-            exposure.circles,
-        )
+        regression = exposure.regression
+        patterns = exposure.patterns
+        circles, circle = exposure.circles
         factors = factors_at(theta, regression.predictors)
         if effectiveness is not None:
             patterns = patterns._replace(susceptibility=patterns.susceptibility[:, :1].repeat(2, 1))
@@ -241,7 +239,7 @@ class _State(NamedTuple):
 
 
 @step
-def community_rate(person: int, vaccinated: int, dynamics: Dynamics) -> float:
+def outside_rate(person: int, vaccinated: int, dynamics: Dynamics) -> float:
     """ψ s, which the curve multiplies."""
     pattern = dynamics.patterns.susceptibility[person, vaccinated]
     return dynamics.factors.community[pattern] * dynamics.protection[vaccinated]
@@ -253,10 +251,8 @@ def from_case(case: int, onset: int, person: int, day: int, dynamics: Dynamics) 
     lag, (susceptibility, infectivity, profile) = day - onset, dynamics.patterns
     if not dynamics.first_lag <= lag < len(dynamics.weights):
         return 0.0
-    theirs, own = (
-        int(onset >= dynamics.days.protected[case]),
-        int(day >= dynamics.days.protected[person]),
-    )
+    theirs = int(onset >= dynamics.days.protected[case])
+    own = int(day >= dynamics.days.protected[person])
     pattern = mixing_pattern(profile[case, theirs], profile[person, own], dynamics.mixing)
     pair = Pair(susceptibility[person, own], infectivity[case, theirs], pattern)
     rate = pair_rate(pair, dynamics.diluted[person], dynamics.factors)
@@ -266,15 +262,14 @@ def from_case(case: int, onset: int, person: int, day: int, dynamics: Dynamics) 
 @step
 def _from_community(person: int, first: int, stop: int, dynamics: Dynamics, state: _State) -> float:
     """A person's hazard from it, summed from the day `first` to the day before `stop`."""
-    first, stop = max(first, dynamics.days.start[person]), min(stop, dynamics.days.end[person] + 1)
+    days, origin, summed = dynamics.days, dynamics.origin, state.curve_before
+    first, stop = max(first, days.start[person]), min(stop, days.end[person] + 1)
     if first >= stop:
         return 0.0
-    change, origin = min(max(dynamics.days.protected[person], first), stop), dynamics.origin
-    before = state.curve_before[change - origin] - state.curve_before[first - origin]
-    after = state.curve_before[stop - origin] - state.curve_before[change - origin]
-    return (
-        community_rate(person, 0, dynamics) * before + community_rate(person, 1, dynamics) * after
-    )
+    change = min(max(days.protected[person], first), stop)
+    before = (summed[change - origin] - summed[first - origin]) * outside_rate(person, 0, dynamics)
+    after = (summed[stop - origin] - summed[change - origin]) * outside_rate(person, 1, dynamics)
+    return before + after
 
 
 @step
@@ -320,10 +315,8 @@ def _expose(
     for j in people:
         if state.generation[j] or day < dynamics.days.start[j] or day > dynamics.days.end[j]:
             continue
-        outside, inside = (
-            community_rate(j, int(day >= dynamics.days.protected[j]), dynamics) * curve,
-            0.0,
-        )
+        outside = outside_rate(j, int(day >= dynamics.days.protected[j]), dynamics) * curve
+        inside = 0.0
         for c in range(len(cases)):
             hazard[c] = from_case(cases[c], state.onset[cases[c]], j, day, dynamics)
             inside += hazard[c]

@@ -111,12 +111,10 @@ def _pruned(data: Statistics) -> Statistics:
 
     With a continuous covariate everyone has an infectivity of their own, but few are cases.
     """
-    outside, onsets, pairs, predictors = (
-        data.community_escapes,
-        data.onsets,
-        data.pairs,
-        data.predictors,
-    )
+    outside = data.community_escapes
+    onsets = data.onsets
+    pairs = data.pairs
+    predictors = data.predictors
     # The first pattern is always kept, as the others' reference.
     at_risk = np.unique(np.hstack([0, outside.pattern, onsets.pattern, pairs.susceptibility]))
     sources = np.union1d(0, pairs.infectivity)

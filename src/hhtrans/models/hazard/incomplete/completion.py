@@ -30,6 +30,8 @@ from ....regression.rates import (
 from ....study.timeline import NEVER
 from ..kernel import Adjoint, Rates, Statistics, rates_at
 
+_NOBODY = -1  # as the person of a spell that stands for several
+
 
 class People(NamedTuple):
     """Follow-up and `PossibleDays`. Person j has the kinds ``kinds[j]`` to ``kinds[j + 1]``.
@@ -235,11 +237,9 @@ def _hazards(
     (person, first, last, pattern, profile, diluted), households = spell, scene.households
     if first > last:
         return 0.0, 0.0
-    (factors, _, weights, remaining), sources, origin = (
-        scene.rates,
-        scene.sources,
-        households.origin,
-    )
+    factors, _, weights, remaining = scene.rates
+    sources = scene.sources
+    origin = households.origin
     curve = _sum_within(households.curve, households.curve_after, first - origin, last + 1 - origin)
     outside, inside = factors.community[pattern] * curve, 0.0
     for c in range(cases):
@@ -369,10 +369,8 @@ def chance_of(home: int, scene: Scene, weight: float, adjoint: Adjoint | None) -
     members, spells = scene.households.members, scene.households.spells
     cases, hazard = list_sources(home, scene), 0.0
     for k in range(spells.of_home[home], spells.of_home[home + 1]):
-        spell, people = (
-            Spell(-1, spells.first[k], spells.last[k], spells.pattern[k], 0, 1.0),
-            spells.people[k],
-        )
+        spell = Spell(_NOBODY, spells.first[k], spells.last[k], spells.pattern[k], 0, 1.0)
+        people = spells.people[k]
         hazard += people * _escaped(spell, cases, scene, weight * people, adjoint)
     total = Chance(1.0, hazard)
     for person in range(members[home], members[home + 1]):

@@ -85,10 +85,8 @@ def _move_one(
         return log_density
     odds = _offer_chance(person, old_day, anchors, reach, scene)
     odds /= _offer_chance(person, day, anchors, reach, scene)
-    onset[person], kind[person] = (
-        day,
-        _pick(people.kinds[person], people.kinds[person + 1] - 1, rng),
-    )
+    onset[person] = day
+    kind[person] = _pick(people.kinds[person], people.kinds[person + 1] - 1, rng)
     trial = log_of(chance_of(home, scene, 0.0, None))
     if accept(trial - log_density + math.log(odds), rng):
         return trial
