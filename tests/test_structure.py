@@ -8,7 +8,7 @@ import runpy
 from support import ROOT, SOURCE
 
 OF_MODELS = SOURCE / "models"
-BELOW = {"_version", "errors", "arrays"}
+BELOW = {"_version", "errors", "arrays", "display"}
 MAY_IMPORT = {
     "study": set(),
     "inference": set(),

@@ -1,7 +1,6 @@
-"""What the package tells users: its error and its warning, checks of arguments, and displays."""
+"""The package's one error and one warning, and the checks of arguments that raise that error."""
 
 import difflib
-import html
 import secrets
 import warnings
 from collections.abc import Iterable, Sequence
@@ -118,14 +117,3 @@ def generator(seed: Seed) -> np.random.Generator:
 def fresh(seed: int | None) -> int:
     """The seed, or a new one that can be reported."""
     return secrets.randbits(32) if seed is None else whole_number("seed", seed, 0)
-
-
-def framed(heading: str, table: str, notes: list[str] | None = None) -> str:
-    """A notebook display. The two classes stop MathJax from reading users' text as formulas."""
-    below = "".join(f"<p>{html.escape(note)}</p>" for note in notes or [])
-    above = f"<p><b>{html.escape(heading)}</b></p>" if heading else ""
-    return (
-        '<div class="hhtrans tex2jax_ignore mathjax_ignore">'
-        f'{above}<div style="overflow-x:auto">{table}</div>'
-        f"{below}</div>"
-    )

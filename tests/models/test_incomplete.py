@@ -55,10 +55,10 @@ def test_a_run_ends_where_a_housemate_could_tell(day, days):
     study = study_of(household=1, infected=[1, 1, 0], onset=[None, 60, None], start=1, end=99)
     core = ht.Hazard(study).internal
     data = unpack(core.likelihood.packed, core.likelihood.kernel.record)
-    scene = completion.scene_at(core.parameters.theta(HAZARD), data, data.households.held, 0.0)
-    scene.completion.onset[0] = day
-    kernel.lengthen(0, 0, scene)
-    assert scene.completion.days[0] == days
+    work = completion.workspace_at(core.parameters.theta(HAZARD), data, data.households.held, 0.0)
+    work.completion.onset[0] = day
+    kernel.lengthen(0, 0, work)
+    assert work.completion.days[0] == days
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -42,7 +42,7 @@ def test_a_change_to_it_reaches_every_likelihood_simulator_and_attack_rate():
 
 def _ten_times(pair, diluted, factors):
     own = factors.household[pair.susceptibility] * factors.infectivity[pair.infectivity]
-    return 10 * own * factors.pairs[pair.mixing] * diluted
+    return 10 * own * factors.mixing[pair.mixing] * diluted
 
 
 if __name__ == "__main__":

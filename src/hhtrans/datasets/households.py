@@ -23,17 +23,6 @@ _COLUMNS = {
     32: "subtype",
 }
 _PROXIES = {"A": "A", "B": "B", "sH1N1": "A/H1N1", "sH3N2": "A/H3N2", "pH1N1": "A/H1N1pdm"}
-_ARMS = {1: "control", 3: "hand hygiene", 4: "masks and hand hygiene"}
-_SIGNS = ["headache", "sthroat", "cough", "pmuscle", "rnose", "phlegm"]
-_FEVER = 37.8
-_PERSON = ["hhID", "member"]
-_ROLES = {
-    "Student": "pupil",
-    "Sibling": "sibling",
-    "Father": "father",
-    "Mother": "mother",
-    "Other": "other",
-}
 
 
 def hong_kong_households(*, known_vaccination: bool = False) -> Study:
@@ -69,6 +58,14 @@ def hong_kong_proxy(virus: str = "A") -> pd.Series:
     choose("virus", virus, _PROXIES)
     columns = {"day": "Week ending", "value": f"{_PROXIES[virus]}.proxy"}
     return read_curve(fetch("hong-kong-proxy/influenza_proxy_1998to2013.csv"), columns)
+
+
+# The trial of masks and hand hygiene.
+
+_ARMS = {1: "control", 3: "hand hygiene", 4: "masks and hand hygiene"}
+_SIGNS = ["headache", "sthroat", "cough", "pmuscle", "rnose", "phlegm"]
+_FEVER = 37.8
+_PERSON = ["hhID", "member"]
 
 
 def hong_kong_trial() -> Study:
@@ -130,6 +127,17 @@ def _first_ill_day() -> pd.Series:
     diary = _file("symptomday_d")
     signs = diary[_SIGNS].sum(axis=1) + (diary["bodytemp"] >= _FEVER)
     return diary[signs >= 2].groupby(_PERSON)["day"].min()
+
+
+# The survey in Matsumoto.
+
+_ROLES = {
+    "Student": "pupil",
+    "Sibling": "sibling",
+    "Father": "father",
+    "Mother": "mother",
+    "Other": "other",
+}
 
 
 def matsumoto_households() -> Study:

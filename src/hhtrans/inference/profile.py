@@ -22,7 +22,7 @@ _FLAT = 1e-3  # a curvature so slight that a coordinate is on a bound, and not j
 _NEGLIGIBLE = 1e-6  # a fall in log-likelihood too small for any search to improve on
 _MANY = 12  # parameters, past which Hessians are worth avoiding
 FAR = 25.0  # on the unconstrained scale, as good as the bound
-_WALKERS = 12  # for each end of each output
+_WALKERS = 12  # of the random search over a region, for each end of each output
 _GENERATIONS = 150
 _STEP = 1e-6  # of the differences
 _SLACK = 1e-3  # in log-likelihood, by which a point may lie outside
@@ -117,7 +117,12 @@ class Profiles:
 
 @dataclass(frozen=True)
 class Region:
-    """The points of a space's unconstrained scale at which a likelihood is above the `floor`."""
+    """The points of a space's unconstrained scale at which a likelihood is above the `floor`.
+
+    A function's range over them is its profile interval. Where the data say little, the region has
+    plateaus and curved ridges, on which a gradient search stalls and leaves an interval too narrow.
+    So a random search first looks for a good start.
+    """
 
     likelihood: Likelihood
     space: Space

@@ -1,4 +1,4 @@
-"""What either engine gives: `posterior.Posterior` and `maximiser.Maximum` are the two kinds."""
+"""What either engine gives: `posterior.Posterior` and `maximum.Maximum` are the two kinds."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable

@@ -6,7 +6,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ..errors import Seed, StudyError, choose, framed, fresh, generator, listed, warn, whole_number
+from ..display import framed
+from ..errors import Seed, StudyError, choose, fresh, generator, listed, warn, whole_number
 from ..inference.likelihood import Likelihood
 from ..inference.maximum import Maximum, Sandwich
 from ..inference.progress import counted, working

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import distinct
-from ..errors import StudyError, framed, listed
+from ..display import framed
+from ..errors import StudyError, listed
 from ..inference.result import Derived
 from ..regression.design import Design
 from ..regression.effects import Coefficient, Regression

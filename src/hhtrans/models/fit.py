@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from .._version import __version__
-from ..errors import StudyError, framed, warn, whole_number
+from ..display import framed
+from ..errors import StudyError, warn, whole_number
 from ..inference.likelihood import Likelihood
 from ..inference.maximum import Maximum
 from ..inference.progress import working

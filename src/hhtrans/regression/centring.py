@@ -157,7 +157,7 @@ def _squared_skewness(columns: np.ndarray, block: Terms) -> np.ndarray:
     The g-prior of a rare indicator is very wide, and where few cases are expected the likelihood is
     flat towards a ratio of zero. Together they would show protection where there is none. Adding
     this to the precision leaves a balanced indicator alone, and keeps a rare one's sd near that of
-    `priors.TERM`.
+    `parameters.TERM`.
     """
     root_weights = np.sqrt(np.tile(block.weights, len(block.rows)) / len(block.rows))
     total = np.zeros((columns.shape[1],) * 2)

@@ -95,7 +95,7 @@ class Factors(NamedTuple):
     community: Reals
     household: Reals
     infectivity: Reals
-    pairs: Reals
+    mixing: Reals
     dilution: Reals
 
 
@@ -135,7 +135,7 @@ class Pairs(NamedTuple):
 def pair_rate(pair: Pair, diluted: float, factors: Factors) -> float:
     """λ s f m / (Σ m)^δ, given the recipient's `dilution_of`."""
     own = factors.household[pair.susceptibility] * factors.infectivity[pair.infectivity]
-    return own * factors.pairs[pair.mixing] * diluted
+    return own * factors.mixing[pair.mixing] * diluted
 
 
 @step
@@ -143,15 +143,15 @@ def add_to_pair(derivative: float, pair: Pair, adjoint: Factors) -> None:
     """Take the derivative in a pair's log rate to its factors. `add_to_circle` needs it too."""
     adjoint.household[pair.susceptibility] += derivative
     adjoint.infectivity[pair.infectivity] += derivative
-    if len(adjoint.pairs) > 1:  # a lone pattern's total is that of λ, which is quicker to find
-        adjoint.pairs[pair.mixing] += derivative
+    if len(adjoint.mixing) > 1:  # a lone pattern's total is that of λ, which is quicker to find
+        adjoint.mixing[pair.mixing] += derivative
 
 
 @step
 def _total_mixing(circle: int, circles: Circles, factors: Factors) -> float:
     total = 0.0
     for k in range(circles.bounds[circle], circles.bounds[circle + 1]):
-        total += circles.people[k] * factors.pairs[circles.pattern[k]]
+        total += circles.people[k] * factors.mixing[circles.pattern[k]]
     return total
 
 
@@ -176,7 +176,7 @@ def add_to_circle(
     by_total = -derivative * factors.dilution[0] / total
     for k in range(circles.bounds[circle], circles.bounds[circle + 1]):
         pattern = circles.pattern[k]
-        adjoint.pairs[pattern] += by_total * circles.people[k] * factors.pairs[pattern]
+        adjoint.mixing[pattern] += by_total * circles.people[k] * factors.mixing[pattern]
 
 
 # The same, for all the pairs of a study.
@@ -300,11 +300,11 @@ def factors_at(theta: Reals, predictors: Predictors) -> Factors:
         community.copy() if predictors.alike else _linear_predictor(predictors.household, theta)
     )
     infectivity = _linear_predictor(predictors.infectivity, theta)
-    pairs = _linear_predictor(predictors.pairs, theta)
+    mixing = _linear_predictor(predictors.pairs, theta)
     dilution = theta[:0] if place == NO_DILUTION else theta[place : place + 1]
-    taken = infectivity[0] + pairs[0] * (1 - dilution[0] if len(dilution) else 1.0)
+    taken = infectivity[0] + mixing[0] * (1 - dilution[0] if len(dilution) else 1.0)
     _exponentiate(infectivity, -infectivity[0], _LARGEST)
-    _exponentiate(pairs, -pairs[0], _LARGEST_MIXING)
+    _exponentiate(mixing, -mixing[0], _LARGEST_MIXING)
     _exponentiate(community, theta[COMMUNITY], _LARGEST)
     for level in range(len(levels) - 1):
         first, last, log_rate = levels[level], levels[level + 1], theta[HOUSEHOLD + level] + taken
@@ -314,7 +314,7 @@ def factors_at(theta: Reals, predictors: Predictors) -> Factors:
                 household[pattern] = min(community[pattern] * ratio, most)
         else:
             _exponentiate(household[first:last], log_rate, _LARGEST)
-    return Factors(community, household, infectivity, pairs, dilution)
+    return Factors(community, household, infectivity, mixing, dilution)
 
 
 @routine
@@ -324,7 +324,7 @@ def new_adjoint(factors: Factors) -> Factors:
         np.zeros(len(factors.community)),
         np.zeros(len(factors.household)),
         np.zeros(len(factors.infectivity)),
-        np.zeros(len(factors.pairs)),
+        np.zeros(len(factors.mixing)),
         np.zeros(len(factors.dilution)),
     )
 
@@ -366,11 +366,11 @@ def add_to_gradient(
             adjoint.community[pattern] += adjoint.household[pattern]
     else:
         add_to_coefficients(predictors.household, adjoint.household, gradient)
-    if len(adjoint.pairs) == 1:
-        adjoint.pairs[0] += at_home
+    if len(adjoint.mixing) == 1:
+        adjoint.mixing[0] += at_home
     add_to_coefficients(predictors.community, adjoint.community, gradient)
     add_to_coefficients(predictors.infectivity, adjoint.infectivity, gradient)
-    add_to_coefficients(predictors.pairs, adjoint.pairs, gradient)
+    add_to_coefficients(predictors.pairs, adjoint.mixing, gradient)
     if len(adjoint.dilution):
         first = linear(predictors.pairs, 0, theta)
         gradient[predictors.mixing.dilution] += adjoint.dilution[0] - at_home * first

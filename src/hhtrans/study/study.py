@@ -9,7 +9,8 @@ import pandas as pd
 from scipy.special import betaincinv, stdtrit
 
 from ..arrays import distinct
-from ..errors import StudyError, choose, framed, listed, whole_number
+from ..display import framed
+from ..errors import StudyError, choose, listed, whole_number
 from .assumptions import warn_of_recruitment
 from .cells.column import Reading
 from .columns import DAYS, FLAGS, HOUSEHOLD_SIZE, PERSON_LABELS, RECORDS

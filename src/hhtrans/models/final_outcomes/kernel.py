@@ -82,7 +82,7 @@ class Households(NamedTuple):
     extent: Extent
 
 
-class _Room(NamedTuple):
+class _Workspace(NamedTuple):
     """What a configuration is worked out in. `ill` and `well` count each kind in one outcome."""
 
     force: RealTable
@@ -92,7 +92,7 @@ class _Room(NamedTuple):
 
 
 class _Adjoint(NamedTuple):
-    """The derivatives in the log of each hazard, and in the parts of a `_Room`."""
+    """The derivatives in the log of each hazard, and in the parts of a `_Workspace`."""
 
     community: Reals
     rates: Reals
@@ -124,7 +124,7 @@ def _add_to_hazards(
 
 
 @step
-def _outcome(unknown: Ints, choose: RealTable, room: _Room) -> tuple[int, float, float]:
+def _outcome(unknown: Ints, choose: RealTable, room: _Workspace) -> tuple[int, float, float]:
     """The set that is ``room.ill``, and its probability as a factor and an exponent."""
     (force, ill, well, work), kinds = room, len(unknown)
     number, ways, exponent = 0, 1.0, 0.0
@@ -139,7 +139,7 @@ def _outcome(unknown: Ints, choose: RealTable, room: _Room) -> tuple[int, float,
 
 
 @step
-def _next_outcome(unknown: Ints, room: _Room) -> bool:
+def _next_outcome(unknown: Ints, room: _Workspace) -> bool:
     """Count on, as an odometer would. After the last it is at the first again, and gives False."""
     for t in range(len(unknown)):
         change = 1 if room.well[t] else -unknown[t]
@@ -151,7 +151,7 @@ def _next_outcome(unknown: Ints, room: _Room) -> bool:
 
 
 @step
-def _sum_over_unknown(unknown: Ints, choose: RealTable, room: _Room) -> float:
+def _sum_over_unknown(unknown: Ints, choose: RealTable, room: _Workspace) -> float:
     """The logarithm of the sum of every `_outcome`."""
     top, total, more = -np.inf, 0.0, True  # the sum so far is total × exp(top)
     while more:
@@ -167,7 +167,12 @@ def _sum_over_unknown(unknown: Ints, choose: RealTable, room: _Room) -> float:
 
 @step
 def _add_to_outcomes(
-    weight: float, log_p: float, unknown: Ints, choose: RealTable, room: _Room, adjoint: _Adjoint
+    weight: float,
+    log_p: float,
+    unknown: Ints,
+    choose: RealTable,
+    room: _Workspace,
+    adjoint: _Adjoint,
 ) -> None:
     """The reverse of that sum, in which each outcome counts by its share of it."""
     (_, ill, well, work), more = room, True
@@ -188,7 +193,7 @@ def _fill_configurations(
     community: Reals,
     rates: Reals,
     weights: Reals,
-    room: _Room,
+    room: _Workspace,
     log_p: Reals,
     adjoint: _Adjoint | None,
 ) -> None:
@@ -258,7 +263,7 @@ def add_households(data: Households, factors: Factors, out: Reals, adjoint: Fact
     """Add each household's log probability to its cell, and its derivatives to any adjoint."""
     mixtures, size, count = data.mixtures, data.extent.kinds + 1, len(data.configurations.last)
     counts, work = np.empty((2, size), dtype=np.int64), new_recursion(data.extent)
-    room = _Room(np.empty((size, size)), counts[0], counts[1], work)
+    room = _Workspace(np.empty((size, size)), counts[0], counts[1], work)
     community, rates = factors.community, pair_rates(data.pairs, factors)
     weights, log_p = _weights(mixtures, count, None), np.zeros(count)
     any_missing = len(mixtures.configuration) > len(mixtures.cell)

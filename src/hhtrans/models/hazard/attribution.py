@@ -24,7 +24,7 @@ from .core import HazardCore
 from .exposure import Exposure
 from .incomplete.completion import (
     Incomplete,
-    Scene,
+    Workspace,
     chance_of,
     dilution_for,
     list_sources,
@@ -32,7 +32,7 @@ from .incomplete.completion import (
     own_chance,
     row_chance,
     rows_of,
-    scene_at,
+    workspace_at,
 )
 from .incomplete.households import IncompleteHouseholds
 from .incomplete.kernel import move_on, rewind, sum_over
@@ -119,32 +119,32 @@ def _averages(homes: IncompleteHouseholds, complete: Statistics, thetas: np.ndar
 
 
 @step
-def _share_at_home(home: int, person: int, cases: int, scene: Scene) -> float:
+def _share_at_home(home: int, person: int, cases: int, work: Workspace) -> float:
     """The chance that a housemate infected a case, over the case's rows."""
-    whole, total = log_of(own_chance(home, person, cases, scene, 0.0, None)), 0.0
-    diluted, (first, stop) = dilution_for(home, person, cases, scene), rows_of(person, scene)
+    whole, total = log_of(own_chance(home, person, cases, work, 0.0, None)), 0.0
+    diluted, (first, stop) = dilution_for(home, person, cases, work), rows_of(person, work)
     for row in range(first, stop):
-        part, at_home = row_chance(person, row, diluted, cases, scene, 0.0, None)
+        part, at_home = row_chance(person, row, diluted, cases, work, 0.0, None)
         total += at_home * math.exp(log_of(part) - whole)
     return total
 
 
 @step
 def _add_members(
-    home: int, first: int, last: int, weight: float, scene: Scene, found: _Averages
+    home: int, first: int, last: int, weight: float, work: Workspace, found: _Averages
 ) -> None:
     """Add the probabilities of the members from `first` up to `last`, given the others'."""
-    people, completion = scene.households.people, scene.completion
-    total, more = sum_over(home, first, last, scene), True
+    people, completion = work.households.people, work.completion
+    total, more = sum_over(home, first, last, work), True
     rewind(first, last, people, completion)
     while more:
-        chance = weight * math.exp(log_of(chance_of(home, scene, 0.0, None)) - total)
-        cases = list_sources(home, scene)
+        chance = weight * math.exp(log_of(chance_of(home, work, 0.0, None)) - total)
+        cases = list_sources(home, work)
         for j in range(first, last):
             onset = completion.onset[j]
             if onset < NEVER and chance != 0:
                 found.by_day[found.first[j] + onset - people.earliest[j]] += chance
-                found.at_home[j] += chance * _share_at_home(home, j, cases, scene)
+                found.at_home[j] += chance * _share_at_home(home, j, cases, work)
         more = move_on(first, last, people, completion)
 
 
@@ -152,7 +152,7 @@ def _add_members(
 def _add(theta: Reals, data: Incomplete, summed: bool, weight: float, found: _Averages) -> None:
     """Add the households that are `summed`, or else those that are not."""
     households, (onset, kind, _) = data.households, data.households.held
-    scene = scene_at(theta, data, households.held, 0.0)
+    work = workspace_at(theta, data, households.held, 0.0)
     for home in range(len(households.cell)):
         if (households.summed[home] != 0) != summed:
             continue
@@ -160,5 +160,5 @@ def _add(theta: Reals, data: Incomplete, summed: bool, weight: float, found: _Av
         together = last - first if summed else 1
         for j in range(first, last, together):
             held = onset[j], kind[j]
-            _add_members(home, j, j + together, weight, scene, found)
+            _add_members(home, j, j + together, weight, work, found)
             onset[j], kind[j] = held

@@ -128,7 +128,7 @@ class Sources(NamedTuple):
     profile: Ints
 
 
-class Scene(NamedTuple):
+class Workspace(NamedTuple):
     """All that a chance is worked out from. No onset has a chance below `least`.
 
     With dilution, `profiles` has those of the household in hand, and `circle` that of the person.
@@ -159,14 +159,14 @@ class Spell(NamedTuple):
 
 
 @routine
-def scene_at(theta: Reals, data: Incomplete, completion: Completion, least: float) -> Scene:
+def workspace_at(theta: Reals, data: Incomplete, completion: Completion, least: float) -> Workspace:
     """One that works on this completion."""
     count, mixing = len(completion.onset), data.complete.predictors.mixing
     room, rates = np.empty((5, count), dtype=np.int64), rates_at(theta, data.complete)
     sources = Sources(room[0], room[1], room[2], room[3])
     circle = new_circle(count if len(rates.factors.dilution) else 0)
     scratch = sources, room[4], circle, np.zeros(1), np.empty((data.households.most_completions, 2))
-    return Scene(data.households, rates, mixing, completion, least, *scratch)
+    return Workspace(data.households, rates, mixing, completion, least, *scratch)
 
 
 class Chance(NamedTuple):
@@ -202,13 +202,13 @@ def log_of(chance: Chance) -> float:
 
 
 @step
-def list_sources(home: int, scene: Scene) -> int:
-    """Fill in the scene's `sources` and `profiles` for a household, and count its cases."""
-    households, sources, count = scene.households, scene.sources, 0
+def list_sources(home: int, work: Workspace) -> int:
+    """Fill in the workspace's `sources` and `profiles` for a household, and count its cases."""
+    households, sources, count = work.households, work.sources, 0
     rows, first = households.rows, households.members[home]
     for j in range(first, households.members[home + 1]):
-        onset, row = scene.completion.onset[j], rows.of_kind[scene.completion.kind[j]]
-        scene.profiles[j - first] = rows.profile[row, 0]  # with dilution it never changes
+        onset, row = work.completion.onset[j], rows.of_kind[work.completion.kind[j]]
+        work.profiles[j - first] = rows.profile[row, 0]  # with dilution it never changes
         if onset < NEVER:
             vaccinated = int(onset >= rows.protected[row])
             sources.person[count], sources.onset[count] = j, onset
@@ -231,14 +231,14 @@ def _sum_within(values: Reals, after: Reals, first: int, stop: int) -> float:
 
 @step
 def _hazards(
-    spell: Spell, cases: int, scene: Scene, weight: float, adjoint: Adjoint | None
+    spell: Spell, cases: int, work: Workspace, weight: float, adjoint: Adjoint | None
 ) -> tuple[float, float]:
     """Σ C and Σ H over a spell. The adjoint gets the derivatives of their sum, not of its log."""
-    (person, first, last, pattern, profile, diluted), households = spell, scene.households
+    (person, first, last, pattern, profile, diluted), households = spell, work.households
     if first > last:
         return 0.0, 0.0
-    factors, _, weights, remaining = scene.rates
-    sources = scene.sources
+    factors, _, weights, remaining = work.rates
+    sources = work.sources
     origin = households.origin
     curve = _sum_within(households.curve, households.curve_after, first - origin, last + 1 - origin)
     outside, inside = factors.community[pattern] * curve, 0.0
@@ -247,7 +247,7 @@ def _hazards(
         ended = min(last + 1 - sources.onset[c], len(weights))
         if begun >= ended or sources.person[c] == person:
             continue
-        mixing = mixing_pattern(sources.profile[c], profile, scene.mixing)
+        mixing = mixing_pattern(sources.profile[c], profile, work.mixing)
         pair = Pair(pattern, sources.infectivity[c], mixing)
         rate = pair_rate(pair, diluted, factors)
         hazard = rate * _sum_within(weights, remaining, begun, ended)
@@ -258,16 +258,16 @@ def _hazards(
             adjoint.survival[ended] -= weight * rate
     if adjoint is not None:
         adjoint.factors.community[pattern] += weight * outside
-        scene.by_dilution[0] += weight * inside
+        work.by_dilution[0] += weight * inside
     return outside, inside
 
 
 @step
 def _escaped(
-    spell: Spell, cases: int, scene: Scene, weight: float, adjoint: Adjoint | None
+    spell: Spell, cases: int, work: Workspace, weight: float, adjoint: Adjoint | None
 ) -> float:
     """Σ (C + Σ H), which is minus the log chance of escaping throughout."""
-    outside, inside = _hazards(spell, cases, scene, -weight, adjoint)
+    outside, inside = _hazards(spell, cases, work, -weight, adjoint)
     return outside + inside
 
 
@@ -291,88 +291,88 @@ def row_chance(
     row: int,
     diluted: float,
     cases: int,
-    scene: Scene,
+    work: Workspace,
     weight: float,
     adjoint: Adjoint | None,
 ) -> tuple[Chance, float]:
     """A person's term at one of their rows, and the share of their infection that is at home."""
-    people, rows = scene.households.people, scene.households.rows
-    (onset, latest), start = onset_days(person, scene.completion), people.start[person]
+    people, rows = work.households.people, work.households.rows
+    (onset, latest), start = onset_days(person, work.completion), people.start[person]
     last, protected = min(people.end[person], onset - 1), rows.protected[row]
     before = _spell(person, row, start, min(last, protected - 1), diluted, rows)
     after = _spell(person, row, max(start, protected), last, diluted, rows)
-    hazard = _escaped(before, cases, scene, weight, adjoint)
-    hazard += _escaped(after, cases, scene, weight, adjoint)
+    hazard = _escaped(before, cases, work, weight, adjoint)
+    hazard += _escaped(after, cases, work, weight, adjoint)
     if not start <= onset < NEVER:
         return Chance(rows.share[row], hazard), 0.0
     follows = False  # a household's first cases have no H, even at lag 0
     for c in range(cases):
-        follows |= onset > scene.sources.onset[c]
+        follows |= onset > work.sources.onset[c]
     ill, cases = _spell(person, row, onset, latest, diluted, rows), cases if follows else 0
-    outside, inside = _hazards(ill, cases, scene, 0.0, None)
+    outside, inside = _hazards(ill, cases, work, 0.0, None)
     chance = -math.expm1(-outside - inside)
     if adjoint is not None:
-        _hazards(ill, cases, scene, weight * (1 - chance) / chance, adjoint)
+        _hazards(ill, cases, work, weight * (1 - chance) / chance, adjoint)
     at_home = inside / (outside + inside) if inside > 0 else 0.0
-    return Chance(rows.share[row] * max(chance, scene.least), hazard), at_home
+    return Chance(rows.share[row] * max(chance, work.least), hazard), at_home
 
 
 @step
-def rows_of(person: int, scene: Scene) -> tuple[int, int]:
+def rows_of(person: int, work: Workspace) -> tuple[int, int]:
     """The bounds of the rows that a person's term sums over, in the present completion."""
-    people, of_kind = scene.households.people, scene.households.rows.of_kind
-    if scene.completion.onset[person] < NEVER or people.dilutes[person]:
-        kind = scene.completion.kind[person]
+    people, of_kind = work.households.people, work.households.rows.of_kind
+    if work.completion.onset[person] < NEVER or people.dilutes[person]:
+        kind = work.completion.kind[person]
         return of_kind[kind], of_kind[kind + 1]
     return of_kind[people.kinds[person]], of_kind[people.kinds[person + 1]]
 
 
 @step
-def dilution_for(home: int, person: int, cases: int, scene: Scene) -> float:
+def dilution_for(home: int, person: int, cases: int, work: Workspace) -> float:
     """A person's `dilution_of`, which matters only if the household has cases."""
-    if not (cases and len(scene.rates.factors.dilution)):
+    if not (cases and len(work.rates.factors.dilution)):
         return 1.0
-    first, stop = scene.households.members[home], scene.households.members[home + 1]
-    list_circle(person - first, scene.profiles[: stop - first], scene.mixing, scene.circle)
-    return dilution_of(0, scene.circle, scene.rates.factors)
+    first, stop = work.households.members[home], work.households.members[home + 1]
+    list_circle(person - first, work.profiles[: stop - first], work.mixing, work.circle)
+    return dilution_of(0, work.circle, work.rates.factors)
 
 
 @step
 def own_chance(
-    home: int, person: int, cases: int, scene: Scene, weight: float, adjoint: Adjoint | None
+    home: int, person: int, cases: int, work: Workspace, weight: float, adjoint: Adjoint | None
 ) -> Chance:
     """One person's term, summed over their rows. In its derivative each counts by its share."""
-    diluted, (first, stop) = dilution_for(home, person, cases, scene), rows_of(person, scene)
+    diluted, (first, stop) = dilution_for(home, person, cases, work), rows_of(person, work)
     total = Chance(0.0, 0.0)
     if adjoint is None or stop > first + 1:
         for row in range(first, stop):
-            total = plus(total, row_chance(person, row, diluted, cases, scene, 0.0, None)[0])
+            total = plus(total, row_chance(person, row, diluted, cases, work, 0.0, None)[0])
     if adjoint is not None:
-        scene.by_dilution[0] = 0.0
+        work.by_dilution[0] = 0.0
         for row in range(first, stop):
             share = weight
             if stop > first + 1:
-                part, _ = row_chance(person, row, diluted, cases, scene, 0.0, None)
+                part, _ = row_chance(person, row, diluted, cases, work, 0.0, None)
                 share *= math.exp(log_of(part) - log_of(total))
             if share > 0:
-                part, _ = row_chance(person, row, diluted, cases, scene, share, adjoint)
+                part, _ = row_chance(person, row, diluted, cases, work, share, adjoint)
                 total = total if stop > first + 1 else part
         if cases:
-            by_dilution, factors = scene.by_dilution[0], scene.rates.factors
-            add_to_circle(by_dilution, 0, scene.circle, factors, adjoint.factors)
+            by_dilution, factors = work.by_dilution[0], work.rates.factors
+            add_to_circle(by_dilution, 0, work.circle, factors, adjoint.factors)
     return total
 
 
 @step
-def chance_of(home: int, scene: Scene, weight: float, adjoint: Adjoint | None) -> Chance:
+def chance_of(home: int, work: Workspace, weight: float, adjoint: Adjoint | None) -> Chance:
     """That of the household's present completion."""
-    members, spells = scene.households.members, scene.households.spells
-    cases, hazard = list_sources(home, scene), 0.0
+    members, spells = work.households.members, work.households.spells
+    cases, hazard = list_sources(home, work), 0.0
     for k in range(spells.of_home[home], spells.of_home[home + 1]):
         spell = Spell(_NOBODY, spells.first[k], spells.last[k], spells.pattern[k], 0, 1.0)
         people = spells.people[k]
-        hazard += people * _escaped(spell, cases, scene, weight * people, adjoint)
+        hazard += people * _escaped(spell, cases, work, weight * people, adjoint)
     total = Chance(1.0, hazard)
     for person in range(members[home], members[home + 1]):
-        total = times(total, own_chance(home, person, cases, scene, weight, adjoint))
+        total = times(total, own_chance(home, person, cases, work, weight, adjoint))
     return total

@@ -18,28 +18,28 @@ from .completion import (
     Completion,
     Incomplete,
     People,
-    Scene,
+    Workspace,
     chance_of,
     log_of,
     onset_days,
     plus,
-    scene_at,
+    workspace_at,
 )
 
 
 @step
-def _clear_of(change: int, day: int, last: int, scene: Scene) -> int:
+def _clear_of(change: int, day: int, last: int, work: Workspace) -> int:
     """Cut short the run from `day` to `last`, before a case would be infectious at a `change`."""
-    return last if change < day else min(last, change - len(scene.rates.weights))
+    return last if change < day else min(last, change - len(work.rates.weights))
 
 
 @step
-def lengthen(home: int, person: int, scene: Scene) -> None:
+def lengthen(home: int, person: int, work: Workspace) -> None:
     """Let a person's onset stand for the days after it too, while no housemate could tell.
 
     One could if the case were infectious when anyone's follow-up or vaccination began or ended.
     """
-    households, onsets = scene.households, scene.completion.onset
+    households, onsets = work.households, work.completion.onset
     people, rows, spells = households.people, households.rows, households.spells
     day, last = onsets[person], people.latest[person]
     if not people.start[person] <= day < last:
@@ -47,18 +47,16 @@ def lengthen(home: int, person: int, scene: Scene) -> None:
     members = households.members[home], households.members[home + 1]
     for j in range(members[0], members[1]):
         if j != person:
-            last = _clear_of(people.start[j], day, last, scene)
-            last = _clear_of(
-                onsets[j] if onsets[j] < NEVER else people.end[j] + 1, day, last, scene
-            )
+            last = _clear_of(people.start[j], day, last, work)
+            last = _clear_of(onsets[j] if onsets[j] < NEVER else people.end[j] + 1, day, last, work)
     for row in range(
         rows.of_kind[people.kinds[members[0]]], rows.of_kind[people.kinds[members[1]]]
     ):
-        last = _clear_of(rows.protected[row], day, last, scene)
+        last = _clear_of(rows.protected[row], day, last, work)
     for k in range(spells.of_home[home], spells.of_home[home + 1]):
-        last = _clear_of(spells.first[k], day, last, scene)
-        last = _clear_of(spells.last[k] + 1, day, last, scene)
-    scene.completion.days[person] = max(last - day + 1, 1)
+        last = _clear_of(spells.first[k], day, last, work)
+        last = _clear_of(spells.last[k] + 1, day, last, work)
+    work.completion.days[person] = max(last - day + 1, 1)
 
 
 @step
@@ -89,41 +87,41 @@ def move_on(first: int, last: int, people: People, completion: Completion) -> bo
 
 
 @step
-def sum_over(home: int, first: int, last: int, scene: Scene) -> float:
+def sum_over(home: int, first: int, last: int, work: Workspace) -> float:
     """The household's log chance, summed over those members' completions, with the rest held."""
-    people, total, number, more = scene.households.people, Chance(0.0, 0.0), 0, True
-    rewind(first, last, people, scene.completion)
+    people, total, number, more = work.households.people, Chance(0.0, 0.0), 0, True
+    rewind(first, last, people, work.completion)
     while more:
         if first < last:
-            lengthen(home, first, scene)
-        chance = chance_of(home, scene, 0.0, None)
-        scene.chances[number, 0], scene.chances[number, 1] = chance
+            lengthen(home, first, work)
+        chance = chance_of(home, work, 0.0, None)
+        work.chances[number, 0], work.chances[number, 1] = chance
         total, number = plus(total, chance), number + 1
-        more = move_on(first, last, people, scene.completion)
+        more = move_on(first, last, people, work.completion)
     return log_of(total)
 
 
 @step
-def _add_households(scene: Scene, out: Reals, adjoint: Adjoint | None) -> None:
+def _add_households(work: Workspace, out: Reals, adjoint: Adjoint | None) -> None:
     """Add each one's term to its cell. In its derivative each completion counts by its share."""
-    households = scene.households
+    households = work.households
     for home in range(len(households.cell)):
         first, repeats = households.members[home], households.repeats[home]
         last = households.members[home + 1] if households.summed[home] else first
         if not repeats:
             continue
-        whole = sum_over(home, first, last, scene)
+        whole = sum_over(home, first, last, work)
         out[households.cell[home]] += repeats * whole
         if adjoint is not None:
             number, more = 0, whole > -np.inf
             while more:
                 if first < last:
-                    lengthen(home, first, scene)
-                factor, hazard = scene.chances[number, 0], scene.chances[number, 1]
+                    lengthen(home, first, work)
+                factor, hazard = work.chances[number, 0], work.chances[number, 1]
                 if factor > 0:
-                    chance_of(home, scene, repeats * factor * math.exp(-hazard - whole), adjoint)
+                    chance_of(home, work, repeats * factor * math.exp(-hazard - whole), adjoint)
                 number += 1
-                more = move_on(first, last, households.people, scene.completion)
+                more = move_on(first, last, households.people, work.completion)
 
 
 @Kernel
@@ -133,12 +131,12 @@ def log_likelihood(theta: Reals, data: Incomplete, out: Reals, gradient: Reals |
         out[0] = -np.inf
         return
     onset, kind, days = data.households.held  # a kernel must not write to its record
-    scene = scene_at(theta, data, Completion(onset.copy(), kind.copy(), days.copy()), 0.0)
+    work = workspace_at(theta, data, Completion(onset.copy(), kind.copy(), days.copy()), 0.0)
     if gradient is None:
-        add_terms(data.complete, scene.rates, out, None)
-        _add_households(scene, out, None)
+        add_terms(data.complete, work.rates, out, None)
+        _add_households(work, out, None)
         return
-    adjoint = adjoint_of(scene.rates)
-    add_terms(data.complete, scene.rates, out, adjoint)
-    _add_households(scene, out, adjoint)
-    add_to_theta(theta, data.complete, scene.rates, adjoint, gradient)
+    adjoint = adjoint_of(work.rates)
+    add_terms(data.complete, work.rates, out, adjoint)
+    _add_households(work, out, adjoint)
+    add_to_theta(theta, data.complete, work.rates, adjoint, gradient)

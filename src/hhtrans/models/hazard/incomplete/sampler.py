@@ -15,7 +15,7 @@ from ....inference.records import Packed, Reals, unpack
 from ....inference.sampling.chain import accept
 from ....study.timeline import NEVER
 from ..kernel import SCALE
-from .completion import Incomplete, Scene, chance_of, list_sources, log_of, scene_at
+from .completion import Incomplete, Workspace, chance_of, list_sources, log_of, workspace_at
 
 _NEAR_SHARE = _ESCAPE_SHARE = 0.5
 _SETTLING_SWEEPS = 300
@@ -29,14 +29,14 @@ def _pick(first: int, last: int, rng: np.random.Generator) -> int:
 
 
 @step
-def _anchors(home: int, person: int, reach: int, scene: Scene) -> int:
+def _anchors(home: int, person: int, reach: int, work: Workspace) -> int:
     """List the housemates' onsets to make offers near, and return their number.
 
     There are none for someone whose own days are few.
     """
-    people, sources, count = scene.households.people, scene.sources, 0
+    people, sources, count = work.households.people, work.sources, 0
     if people.latest[person] - people.earliest[person] > 4 * reach:
-        for c in range(list_sources(home, scene)):
+        for c in range(list_sources(home, work)):
             if sources.person[c] != person:
                 sources.onset[count] = sources.onset[c]
                 count += 1
@@ -44,19 +44,19 @@ def _anchors(home: int, person: int, reach: int, scene: Scene) -> int:
 
 
 @step
-def _offer(person: int, anchors: int, reach: int, scene: Scene, rng: np.random.Generator) -> int:
-    people = scene.households.people
+def _offer(person: int, anchors: int, reach: int, work: Workspace, rng: np.random.Generator) -> int:
+    people = work.households.people
     if people.may_escape[person] and rng.random() < _ESCAPE_SHARE:
         return NEVER
     if anchors and rng.random() < _NEAR_SHARE:
-        return scene.sources.onset[_pick(0, anchors - 1, rng)] + _pick(-reach, reach, rng)
+        return work.sources.onset[_pick(0, anchors - 1, rng)] + _pick(-reach, reach, rng)
     return _pick(people.earliest[person], people.latest[person], rng)
 
 
 @step
-def _offer_chance(person: int, day: int, anchors: int, reach: int, scene: Scene) -> float:
+def _offer_chance(person: int, day: int, anchors: int, reach: int, work: Workspace) -> float:
     """That `_offer` gives this day, and that any one of the person's kinds goes with it."""
-    people = scene.households.people
+    people = work.households.people
     kinds = people.kinds[person + 1] - people.kinds[person]
     if day == NEVER:
         return _ESCAPE_SHARE / kinds if people.dilutes[person] else _ESCAPE_SHARE
@@ -64,7 +64,7 @@ def _offer_chance(person: int, day: int, anchors: int, reach: int, scene: Scene)
     if anchors:
         near = 0
         for c in range(anchors):
-            near += abs(day - scene.sources.onset[c]) <= reach
+            near += abs(day - work.sources.onset[c]) <= reach
         chance = (1 - _NEAR_SHARE) * chance + _NEAR_SHARE * near / (anchors * (2 * reach + 1))
     if people.may_escape[person]:
         chance *= 1 - _ESCAPE_SHARE
@@ -73,21 +73,26 @@ def _offer_chance(person: int, day: int, anchors: int, reach: int, scene: Scene)
 
 @step
 def _move_one(
-    home: int, person: int, log_density: float, reach: int, scene: Scene, rng: np.random.Generator
+    home: int,
+    person: int,
+    log_density: float,
+    reach: int,
+    work: Workspace,
+    rng: np.random.Generator,
 ) -> float:
     """Offer a person a new day and kind. Returns the household's new `log_density`."""
-    people, (onset, kind, _) = scene.households.people, scene.completion
+    people, (onset, kind, _) = work.households.people, work.completion
     old_day, old_kind = onset[person], kind[person]
-    anchors = _anchors(home, person, reach, scene)
-    day = _offer(person, anchors, reach, scene, rng)
+    anchors = _anchors(home, person, reach, work)
+    day = _offer(person, anchors, reach, work, rng)
     no_change = day == old_day == NEVER and not people.dilutes[person]
     if no_change or not (day == NEVER or people.earliest[person] <= day <= people.latest[person]):
         return log_density
-    odds = _offer_chance(person, old_day, anchors, reach, scene)
-    odds /= _offer_chance(person, day, anchors, reach, scene)
+    odds = _offer_chance(person, old_day, anchors, reach, work)
+    odds /= _offer_chance(person, day, anchors, reach, work)
     onset[person] = day
     kind[person] = _pick(people.kinds[person], people.kinds[person + 1] - 1, rng)
-    trial = log_of(chance_of(home, scene, 0.0, None))
+    trial = log_of(chance_of(home, work, 0.0, None))
     if accept(trial - log_density + math.log(odds), rng):
         return trial
     onset[person], kind[person] = old_day, old_kind
@@ -95,9 +100,9 @@ def _move_one(
 
 
 @step
-def _shift(home: int, days: int, scene: Scene) -> bool:
+def _shift(home: int, days: int, work: Workspace) -> bool:
     """Move every undated case. True if there are several, and all their days are possible."""
-    households, onset = scene.households, scene.completion.onset
+    households, onset = work.households, work.completion.onset
     people, moved, possible = households.people, 0, True
     for j in range(households.members[home], households.members[home + 1]):
         if onset[j] < NEVER and people.earliest[j] < people.latest[j]:
@@ -108,14 +113,16 @@ def _shift(home: int, days: int, scene: Scene) -> bool:
 
 
 @step
-def _move_together(home: int, log_density: float, scene: Scene, rng: np.random.Generator) -> float:
+def _move_together(
+    home: int, log_density: float, work: Workspace, rng: np.random.Generator
+) -> float:
     """Offer to shift a household's undated cases, by anything from a day to the whole study."""
-    days = int(len(scene.households.curve) ** rng.random()) * (1 if rng.random() < 0.5 else -1)
-    if _shift(home, days, scene):
-        trial = log_of(chance_of(home, scene, 0.0, None))
+    days = int(len(work.households.curve) ** rng.random()) * (1 if rng.random() < 0.5 else -1)
+    if _shift(home, days, work):
+        trial = log_of(chance_of(home, work, 0.0, None))
         if accept(trial - log_density, rng):
             return trial
-    _shift(home, -days, scene)
+    _shift(home, -days, work)
     return log_density
 
 
@@ -124,19 +131,19 @@ def redraw(
     theta: Reals, data: Incomplete, sweeps: int, least: float, rng: np.random.Generator
 ) -> float:
     """Move on each held completion, and return the change in the log-likelihood."""
-    households, scene = data.households, scene_at(theta, data, data.households.held, least)
+    households, work = data.households, workspace_at(theta, data, data.households.held, least)
     people, change = households.people, 0.0
     reach = int(min(1.5 * theta[SCALE] + 1, data.complete.window))
     for home in range(len(households.cell)):
         if households.summed[home]:
             continue
-        before = log_density = log_of(chance_of(home, scene, 0.0, None))
+        before = log_density = log_of(chance_of(home, work, 0.0, None))
         for _ in range(sweeps):
             for j in range(households.members[home], households.members[home + 1]):
                 undated = people.earliest[j] < people.latest[j] or people.may_escape[j]
                 if undated or people.kinds[j + 1] > people.kinds[j] + 1:
-                    log_density = _move_one(home, j, log_density, reach, scene, rng)
-            log_density = _move_together(home, log_density, scene, rng)
+                    log_density = _move_one(home, j, log_density, reach, work, rng)
+            log_density = _move_together(home, log_density, work, rng)
         change += log_density - before
     return change
 
