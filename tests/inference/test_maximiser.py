@@ -2,10 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import optimize, special
-from support import CONTACT, needs, quietly, study_of
+from support import CONTACT, needs, quietly, random_cohort, study_of
 
 import hhtrans as ht
 from benchmark import cases
+from hhtrans.inference import newton, progress
 from hhtrans.inference.sampling.posterior import Posterior
 from hhtrans.inference.sampling.sampler import Draws
 
@@ -127,3 +128,21 @@ def test_many_levels_have_the_same_intervals_with_a_gradient_and_without(kind):
     assert fits[0].warnings == fits[1].warnings
     terms = [fit.summary().filter(like="site", axis=0).to_numpy() for fit in fits]
     assert np.allclose(*terms, atol=1e-3, equal_nan=True)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_slow_likelihood_has_the_same_intervals_from_its_gradient(seed, monkeypatch):
+    study, counts, fits = ht.read_study(random_cohort(seed, 40)), [], []
+    monkeypatch.setattr(progress, "evaluated", counts.append)
+    for slow in (np.inf, 0):
+        monkeypatch.setattr(newton, "_SLOW", slow)
+        counts.clear()
+        with quietly():
+            fit = ht.Hazard(study, None, "adult", fixed={"scale": 3}).maximize()
+        fits.append((fit.summary(), sum(counts)))
+        assert fit.internal.weak.any()
+    (by_values, many), (by_gradients, few) = fits
+    assert by_gradients.to_numpy() == pytest.approx(
+        by_values.to_numpy(), rel=2e-3, abs=1e-6, nan_ok=True
+    )
+    assert few < many

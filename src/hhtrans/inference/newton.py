@@ -26,6 +26,7 @@ _LONGEST_MOVE = 2.0  # in any one direction
 _HALVINGS = 20
 _MOST_ITERATIONS, _MOST_BFGS_ITERATIONS = 200, 300
 _USUAL_ITERATIONS = 50  # more than a search usually takes
+_SLOW = 1e7  # a likelihood's cost, past which any saving repays the compiling of a gradient
 
 
 class Mode(NamedTuple):
@@ -44,7 +45,8 @@ class Mode(NamedTuple):
 def newton(likelihood: Likelihood, space: Space, start: np.ndarray, held: int = NONE_HELD) -> Mode:
     """The mode that lies uphill from `start`, with any `held` coordinate left as it is."""
     z, information = start.copy(), np.zeros((len(start), len(start)))
-    gradient = likelihood.gradient_for(len(z))
+    repays = likelihood.cost > _SLOW and len(z) > likelihood.gradient_cost
+    gradient = likelihood.kernel.gradient if repays else likelihood.gradient_for(len(z))
     kernel, room = (gradient, np.zeros(len(z))) if gradient else (likelihood.kernel.call, None)
     evaluations = _USUAL_ITERATIONS * (len(z) + 1) * (4 if gradient else len(z) + 1)
     model = kernel.address, room, likelihood.packed, space.packed
