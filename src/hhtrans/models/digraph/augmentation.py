@@ -58,9 +58,7 @@ class _Work(NamedTuple):
     """What follows from the state."""
 
     point: Point
-    hazard: (
-        RealTable  # by pattern, as (infectivity, susceptibility). The last row is the community.
-    )
+    hazard: RealTable  # by pattern, as (infectivity, susceptibility). Last row: the community.
     counts: np.ndarray  # of edges, as (absent or present, and then likewise)
     infected: np.ndarray  # each person, under the present digraph
     reached: np.ndarray  # the same, under a proposed one

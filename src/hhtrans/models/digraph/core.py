@@ -42,9 +42,10 @@ class DigraphCore(RegressionCore):
         self.study, self._household_by = study, household_by
         self.at_risk, self.could_fall_ill = targets(study), ~study.index_case
         level, labels = _household_levels(study, household_by, self.at_risk)
-        borrowed = formulas.borrowed(study, self.sources(), study.index_case)
+        sources = self.sources()
+        borrowed = formulas.borrowed(study, sources, study.index_case)
         self._use(regression_of(study, formulas, borrowed, HOUSEHOLD + len(labels), False, level))
-        self.regression.require(self.sources(), self.at_risk, OR_SUM_OUT)
+        self.regression.require(sources, self.at_risk, OR_SUM_OUT)
         recruited = study.recruited_through_cases
         community = defaults.RECRUITED_COMMUNITY if recruited else defaults.SEASONAL_COMMUNITY
         self._rates = [
