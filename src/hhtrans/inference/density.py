@@ -25,11 +25,12 @@ class Coordinates(NamedTuple):
 
 
 class PriorTables(NamedTuple):
-    """Each free coordinate's log prior, at knots. For a maximum there are none.
+    """The log prior of each free `coordinate` that has one, at knots.
 
     Knot k is at z = centre + spread × sinh(first + k × gap).
     """
 
+    coordinate: Ints
     centre: Reals
     spread: Reals
     first: Reals
@@ -157,10 +158,10 @@ def log_prior(z: Reals, priors: PriorTables, gradient: Reals | None) -> float:
     """The log prior density of z, whose derivatives it adds to any `gradient`."""
     total = 0.0
     for j in range(len(priors.centre)):
-        log_density, derivative = _one_prior(j, z[j], priors)
+        log_density, derivative = _one_prior(j, z[priors.coordinate[j]], priors)
         total += log_density
         if gradient is not None:
-            gradient[j] += derivative
+            gradient[priors.coordinate[j]] += derivative
     return total
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from ..errors import listed
+from .fit import describe_prior
 from .likelihood import Likelihood
 from .newton import find_mode
 from .profile import Z95, Profiles, Region
@@ -38,12 +39,14 @@ class Sandwich(NamedTuple):
 
     `bread` is the model's own covariance, and `scores` has a row for each cluster. `information`
     gives each cluster's along a direction. The plain estimator is multiplied by `factor`.
+    `measured` is the information on each coordinate that comes from another study.
     """
 
     bread: np.ndarray
     scores: np.ndarray
     information: Callable[[np.ndarray], np.ndarray]
     factor: float = 1.0
+    measured: np.ndarray | float = 0.0
 
     def errors(self, gradient: np.ndarray) -> Errors:
         """Of a function with this gradient. The interval is corrected for a small sample.
@@ -58,9 +61,11 @@ class Sandwich(NamedTuple):
         if not 0 < own < np.inf:
             return Errors(own, own, np.inf)
         squares, leverage = (self.scores @ direction) ** 2, abs(self.information(direction / own))
-        leverage /= leverage.sum()
-        clusters, se = float(1 / (leverage @ leverage)), np.sqrt(self.factor * squares.sum())
-        corrected = np.sqrt(np.sum(squares / (1 - np.minimum(leverage, _MOST_LEVERAGE))))
+        measured = np.sum(self.measured * direction**2)  # the variance that the other study adds
+        leverage /= leverage.sum() + measured / own**2
+        clusters = 1 / max(float(leverage @ leverage), 1e-12)
+        se = np.sqrt(self.factor * squares.sum() + measured)
+        corrected = np.sqrt(np.sum(squares / (1 - np.minimum(leverage, _MOST_LEVERAGE))) + measured)
         half_width = stdtrit(max(clusters - 1, 1), 0.975) * corrected
         if clusters < FEW_CLUSTERS:
             return Errors(max(se, own), max(half_width, Z95 * own), clusters)
@@ -100,7 +105,8 @@ class Maximum(Result):
         if self._sd[j] < _DOUBTFUL:
             return False
         ends = self.z + np.outer([_DOWN, _UP], Z95 * self.covariance[j] / self._sd[j])
-        flatter = ends[np.argmax(self.likelihood.terms(self.space.theta(ends), 1))]
+        logs = self.likelihood.terms(self.space.theta(ends), 1)[:, 0] + self.space.log_prior(ends)
+        flatter = ends[np.argmax(logs)]
         return (
             self._profiles.at(j, 2 * flatter[j] - self.z[j], self.z).log_density
             > self.log_density - _DROP
@@ -225,8 +231,13 @@ class Maximum(Result):
                 "a sandwich estimator clustered by household, with Kauermann and Carroll's "
                 "correction and t quantiles for the effective number of households"
             )
+        priors = "".join(
+            f", times the {describe_prior(c.prior)} prior of {c.parameter.name} on the logit scale"
+            for c in self.space.free
+            if c.prior
+        )
         wald = (
-            f"We maximised the likelihood, and report 95% Wald intervals from {errors}, "
+            f"We maximised the likelihood{priors}, and report 95% Wald intervals from {errors}, "
             "computed on a scale without bounds"
         )
         if not self.weak.any():

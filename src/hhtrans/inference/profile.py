@@ -170,7 +170,8 @@ class Region:
             tried = np.clip(points + steps, -reach, reach)
             thetas = self.space.theta(tried.reshape(-1, len(reach)))
             reached = own_values(thetas)
-            inside = self.likelihood.terms(thetas, 1).reshape(shape) >= self.floor
+            logs = self.likelihood.terms(thetas, 1).reshape(shape) + self.space.log_prior(tried)
+            inside = logs >= self.floor
             moves = inside & ((reached >= values) | (roams & (generation < _GENERATIONS // 3)))
             points[moves], values[moves] = tried[moves], reached[moves]
         return points[values.argmax(axis=0), each]
@@ -184,7 +185,7 @@ class Region:
             """The cost and the slack there, then their gradients, which cost hardly more."""
             z = np.array(point)
             thetas = self.space.theta(z + steps)
-            logs = self.likelihood.terms(thetas, 1)[:, 0]
+            logs = self.likelihood.terms(thetas, 1)[:, 0] + self.space.log_prior(z + steps)
             values = np.array([-goals(thetas)[:, goal], np.maximum(logs - self.floor, -1e6)])
             if values[1, 0] > -_SLACK:
                 seen.append(z)

@@ -24,7 +24,8 @@ class Parameter:
 
     `start` is a rough guess. `unit` is a change that matters, for a parameter with no bounds.
     The maximiser keeps within `search`. Theta holds the logarithm of a `logged` parameter: a rate
-    at a covariate of zero can be too small for a float, as with a calendar year.
+    at a covariate of zero can be too small for a float, as with a calendar year. A `measured` one
+    is a share that another study found. Its prior stands for those data, so a maximum uses it too.
     """
 
     name: str
@@ -35,6 +36,7 @@ class Parameter:
     unit: float = 1.0
     search: tuple[float, float] = (-np.inf, np.inf)
     logged: bool = False
+    measured: bool = False
 
 
 class Range(NamedTuple):
@@ -83,7 +85,7 @@ class PriorTable(NamedTuple):
 
 
 class Coordinate(NamedTuple):
-    """A free coordinate, named for the parameter whose place it has. A maximum's has no prior."""
+    """A free coordinate, named for the parameter whose place it has, with any prior."""
 
     parameter: Parameter
     place: int
@@ -96,6 +98,12 @@ def support(prior: Any) -> tuple[float, float]:
     """The ends of a prior's support."""
     lower, upper = prior.support()
     return float(lower), float(upper)
+
+
+def _log_density(prior: Any, within: Range, z: np.ndarray) -> np.ndarray:
+    """A prior's, on the unconstrained scale."""
+    with np.errstate(all="ignore"):
+        return prior.logpdf(within.constrain(z)) + within.log_jacobian(z)
 
 
 @functools.lru_cache(maxsize=256)
@@ -115,9 +123,7 @@ def _tabulate(prior: Any, within: Range) -> PriorTable:
     first, last = np.arcsinh(span)
     for _ in range(2):  # the second pass leaves out tails where the density underflows
         u = np.linspace(first, last, _KNOTS)
-        z = centre + spread * np.sinh(u)
-        with np.errstate(all="ignore"):
-            density = prior.logpdf(within.constrain(z)) + within.log_jacobian(z)
+        density = _log_density(prior, within, centre + spread * np.sinh(u))
         usable = np.flatnonzero(np.isfinite(density) & (density > -1e9))
         if len(usable) < 4 or np.any(np.diff(usable) > 1):
             raise StudyError("A prior must have a positive density on one unbroken interval.")
@@ -157,19 +163,19 @@ class Space:
         cls,
         parameters: list[Parameter],
         fixed: Mapping[str, float],
-        priors: Mapping[str, Any] | None,
+        priors: Mapping[str, Any],
         mix: np.ndarray | None = None,
     ) -> "Space":
-        """The space of a posterior or, with no priors, of a maximum."""
+        """That of a posterior or of a maximum, which has priors only for what is `measured`."""
         base = np.array([fixed.get(p.name, p.start) for p in parameters], dtype=float)
         free = []
         for place, p in enumerate(parameters):
             if p.name in fixed:
                 continue
-            prior = priors[p.name] if priors else None
-            lower, upper = support(prior) if priors else p.search
+            prior = priors.get(p.name)
+            lower, upper = support(prior) if prior else p.search
             within = Range(float(max(lower, p.lower)), float(min(upper, p.upper)), p.unit)
-            middle = _tabulate(prior, within).centre if priors else 0.0
+            middle = _tabulate(prior, within).centre if prior else 0.0
             if not within.lower < base[place] < within.upper:
                 base[place] = within.constrain(middle)
             free.append(Coordinate(p, place, within, prior))
@@ -190,6 +196,7 @@ class Space:
         )
         tables = [_tabulate(c.prior, c.range) for c in self.free if c.prior is not None]
         priors = PriorTables(
+            coordinate=np.flatnonzero([c.prior is not None for c in self.free]),
             centre=np.array([table.centre for table in tables]),
             spread=np.array([table.spread for table in tables]),
             first=np.array([table.first for table in tables]),
@@ -214,7 +221,12 @@ class Space:
     @property
     def has_priors(self) -> bool:
         """Whether this is the space of a posterior."""
-        return any(c.prior is not None for c in self.free)
+        return all(c.prior is not None for c in self.free)
+
+    def log_prior(self, z: np.ndarray) -> np.ndarray:
+        """At points whose last axis is the unconstrained scale. It is 0 with no priors."""
+        own = [(c, z[..., j]) for j, c in enumerate(self.free) if c.prior is not None]
+        return sum((_log_density(c.prior, c.range, x) for c, x in own), np.zeros(z.shape[:-1]))
 
     @property
     def mixed(self) -> np.ndarray:

@@ -206,7 +206,10 @@ class Model:
         return Fit(self, result, absent_terms(core.parameters) + messages)
 
     def maximize(self, *, clustered: bool = False) -> Fit:
-        """Maximise the likelihood. Priors play no part.
+        """Maximise the likelihood. Priors play no part, except that of a test's sensitivity.
+
+        That prior stands for a validation study, so its density on the logit scale multiplies the
+        likelihood: Beta(a, b) counts as a cases found and b missed. The intervals allow for it.
 
         Parameters
         ----------
@@ -303,4 +306,8 @@ def _sandwich(maximum: Maximum, by_household: Likelihood, count: int) -> Sandwic
     for j in inside:
         scores[:, j] = np.subtract(*around(_STEP * np.eye(size)[j])) / (2 * _STEP)
     bread[block] = np.linalg.inv(np.linalg.inv(maximum.covariance)[block])
-    return Sandwich(bread, scores, information, count / (count - 1))
+    priors = maximum.space.log_prior(
+        maximum.z + _SD_STEP * np.multiply.outer([1, 0, -1], np.eye(size))
+    )
+    measured = np.maximum([-1, 2, -1] @ priors / _SD_STEP**2, 0)
+    return Sandwich(bread, scores, information, count / (count - 1), measured)

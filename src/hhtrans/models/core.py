@@ -30,6 +30,7 @@ from ..regression.pairs import Patterns, distinct_pairs
 from ..regression.parameters import Parameters, in_words
 from ..regression.rank import check_mixing
 from ..regression.rates import COMMUNITY, HOUSEHOLD, Pairs, rates_by_theta
+from ..regression.sensitivity import vague_priors
 from ..study.assumptions import warn_of_recruitment
 from ..study.line_list import TO_SIMULATE, VACCINATED, LineList
 from .estimands import (
@@ -131,7 +132,10 @@ class Analysis(ABC):
         """Where to seek a maximum: by default, with the user's parameters fixed."""
         fixed = self.parameters.fixed if fixed is None else fixed
         parameters, mix = centring.for_maximum(self.parameters.every, self.terms, fixed)
-        return Space.of(parameters, fixed, None, mix)
+        priors = {
+            p.name: self.parameters.priors.get(p.name, p.prior) for p in parameters if p.measured
+        }
+        return Space.of(parameters, fixed, priors, mix)
 
 
 class Core(Analysis):
@@ -287,6 +291,8 @@ class RegressionCore(Core):
         The people whose risk the likelihood reads, and those whom a simulation can infect.
     patterns, vaccination
         For each row of the regression's imputations.
+    imperfect
+        The people whose recorded outcome comes from a test that can miss a case.
     """
 
     regression: Regression
@@ -294,6 +300,7 @@ class RegressionCore(Core):
     could_fall_ill: np.ndarray
     patterns: Patterns
     vaccination: Vaccination
+    imperfect: np.ndarray
 
     @abstractmethod
     def _use(self, regression: Regression) -> None:
@@ -302,6 +309,21 @@ class RegressionCore(Core):
     @abstractmethod
     def sources(self) -> np.ndarray:
         """The people who could be cases with a housemate at risk."""
+
+    def _imperfectly_tested(self) -> np.ndarray:
+        """`imperfect`. It refuses anyone who was tested and has no sensitivity."""
+        (study, person, *_), design = self.regression.imputations, self.regression.sensitivity
+        tested = (self.counted & self.at_risk & ~self.study.index_case)[person]
+        patterns = []
+        for status in (self.vaccination.start, self.vaccination.exit):
+            design.require(study, tested, status)
+            patterns.append(by_status(design.pattern, status))
+        return self.study.mask(person[tested & np.any(patterns, axis=0)])
+
+    @property
+    def may_be_missed(self) -> np.ndarray:
+        """The people who tested negative, and may be missed cases."""
+        return self.imperfect & (self.study.infected == 0)
 
     def vaccine_effects(self) -> VaccineEffects:
         return on_susceptibility(self.regression)
@@ -335,7 +357,9 @@ class RegressionCore(Core):
         at_risk = [regression.susceptibility.of(x)[self.at_risk[person]] for x in (start, at_exit)]
         regression.check_susceptibility(np.concatenate(at_risk), fixed)
         regression.check_infectivity(regression.infectivity.counts(at_exit, share), fixed)
-        own = self.parameters.names[regression.predictors.pairs.first :]
+        own = self.parameters.names[
+            regression.predictors.pairs.first : regression.predictors.records.first
+        ]
         if set(own) - set(fixed):
             pairs = self._pairs_at_risk()
             check_mixing(own, regression.predictors, pairs, np.array(at_risk), self.parameters)
@@ -394,11 +418,13 @@ class RegressionCore(Core):
         return core
 
     def covariate_warnings(self) -> list[str]:
-        """Of sizes that a dilution would miscount, and of levels that have no cases."""
+        """Of sizes that a dilution would miscount, levels with no cases, and vague priors."""
         _, person, share, _ = self.regression.imputations
         frame = self.regression.susceptibility.frame
         if self.timed and VACCINATED in frame:
             frame = frame.assign(vaccinated=self.vaccination.exit.astype(int))
         cases = (self.counted & (self.study.infected == 1))[person] & (share == 1)
         sizes = other_sizes(self.study) if self.regression.formulas.dilution else []
-        return sizes + empty_levels(frame, cases, self.counted[person])
+        free = [p for p in self.regression.sensitivity.parameters if p.name in self.parameters.free]
+        vague = vague_priors(free, self.parameters.priors)
+        return sizes + empty_levels(frame, cases, self.counted[person]) + vague

@@ -34,7 +34,8 @@ def _own_thetas(core: Core, fit: Fit, count: int) -> np.ndarray:
     """A fit's, as this model takes them. Either study may lack levels that it can do without."""
     theirs, ours = fit.internal_model.parameters, core.parameters
     of_groups = [p.name for p in theirs.every if "[" in p.name and not is_term(p)]
-    unused = set(theirs.names).difference(ours.names, theirs.absent, of_groups)
+    of_tests = [p.name for p in theirs.every if p.measured]
+    unused = set(theirs.names).difference(ours.names, theirs.absent, of_groups, of_tests)
     if unused or set(ours.names).difference(theirs.names, ours.absent):
         raise StudyError(_OTHER_MODEL)
     _warn_of_transforms(core, fit)

@@ -27,10 +27,11 @@ from .pairs import (
 from .parameters import DILUTION, term
 from .rank import check_rank, inseparable
 from .rates import Predictor, Predictors
+from .sensitivity import Sensitivity, SensitivityDesign, check_known_for_escapes
 
 
 class Formulas(NamedTuple):
-    """A model's, as the user gave them, with its dilution and the covariates that it sums out."""
+    """A model's, as the user gave them, with its dilution, what it sums out and its sensitivity."""
 
     susceptibility: str | None
     infectivity: str | None = None
@@ -39,6 +40,7 @@ class Formulas(NamedTuple):
     pairs: str | None = None
     dilution: bool = False
     sum_out: SumOut = {}  # noqa: RUF012 (it is never changed)
+    sensitivity: Sensitivity = Sensitivity()
 
     @property
     def of_risk(self) -> tuple[str | None, ...]:
@@ -48,12 +50,14 @@ class Formulas(NamedTuple):
     @property
     def key(self) -> Hashable:
         """What a study can remember a result by."""
-        return repr(self), tuple(map(memory, (*self.of_risk, self.infectivity, self.pairs)))
+        memories = map(memory, (*self.of_risk, self.infectivity, self.pairs))
+        return repr(self), self.sensitivity, *memories
 
     def columns(self, study: LineList) -> list[str]:
         """Every column of the study that they read."""
         of_people = (*self.of_risk, self.infectivity)
         names = [name for formula in of_people for name in formula_columns(study, formula)]
+        names += [self.sensitivity.column] if self.sensitivity.column else []
         return names + [x.column for x in pair_variables(study, self.pairs).values()]
 
     def of_cases_alone(self, study: LineList) -> list[str]:
@@ -80,8 +84,11 @@ class Formulas(NamedTuple):
     def borrowed(self, study: LineList, could_be_cases: np.ndarray, given: np.ndarray) -> list[Gap]:
         """Those who `could_be_cases` take the cases' values of any column in `of_cases_alone`.
 
-        The `given` cases were recruited by their illness, so they lend only if no other case can.
+        So does anyone whom a test could have missed. The `given` cases were recruited by their
+        illness, so they lend only if no other case can.
         """
+        if not self.sensitivity.is_perfect:
+            could_be_cases = could_be_cases | (study.infected == 0)
         lacking, gaps = could_be_cases & (study.infected != 1), []
         for name in self.of_cases_alone(study) if lacking.any() else []:
             if name.lower() not in {str(summed).lower() for summed in self.sum_out}:
@@ -107,11 +114,12 @@ class Regression:
     The coefficients lie together in theta, from the place `first`. They are the terms of
     susceptibility that both sources share; those of `by_source` and `community_by`, for the
     community; those of `by_source` for the household; the terms of infectivity; those of `pairs`;
-    and any dilution. `level` says which household rate each household has, if there are several.
+    any dilution; and the sensitivities that have priors. `level` says which household rate each
+    household has, if there are several.
 
     Attributes
     ----------
-    susceptibility, infectivity, pairs
+    susceptibility, infectivity, pairs, sensitivity
         The designs. The first has the terms of `by_source` and `community_by` too.
     predictors, patterns
         The same for a kernel, and each row's place in them.
@@ -141,9 +149,6 @@ class Regression:
         self.susceptibility, levels = _by_level(side_by_side(both_sources, outside), study, level)
         self.infectivity = design(study, formulas.infectivity, timed)
         self.pairs = pair_design(study, formulas.pairs, imputations.person, timed)
-        self.patterns = Patterns(
-            self.susceptibility.pattern, self.infectivity.pattern, self.pairs.profile
-        )
         self.formulas = formulas._replace(
             susceptibility=_as_fitted(formulas.susceptibility, both_sources.formula),
             infectivity=_as_fitted(formulas.infectivity, self.infectivity.formula),
@@ -169,6 +174,15 @@ class Regression:
         if _has_dilution(formulas, self.pairs):
             self.mixing = self.mixing._replace(dilution=first + len(self.parameters))
             self.parameters.append(Parameter("dilution", DILUTION, 0.5, -np.inf))
+        after = first + len(self.parameters)
+        self.sensitivity = SensitivityDesign.of(study, formulas.sensitivity, after, timed)
+        self.parameters += self.sensitivity.parameters
+        self.patterns = Patterns(
+            self.susceptibility.pattern,
+            self.infectivity.pattern,
+            self.pairs.profile,
+            self.sensitivity.pattern,
+        )
 
         both, out, home = (self.susceptibility.matrix[:, j] for j in (shared, away, split))
         of_sources = first + len(self._columns)
@@ -180,6 +194,7 @@ class Regression:
             mixing=self.mixing,
             levels=levels,
             alike=not len(away),
+            records=self.sensitivity.records,
         )
 
     @property
@@ -292,17 +307,19 @@ class Regression:
         return parts
 
     def assumed(self) -> list[str]:
-        """What is assumed of each missing covariate, in words."""
-        sum_out = self.formulas.sum_out
+        """What is assumed of each missing covariate, and of the test, in words."""
+        sum_out, sensitivity = self.formulas.sum_out, self.formulas.sensitivity
         summed = {str(name).lower() for name in ["vaccinated_on", *sum_out]}
-        return [
+        unseen = "the outcome is unknown" + ("" if sensitivity.is_perfect else " or was missed")
+        parts = [
             f"missing {name} following its observed distribution" + (f" by {by}" if by else "")
             for name, by in sum_out.items()
         ] + [
-            f"{name} following the cases' distribution where the outcome is unknown"
+            f"{name} following the cases' distribution where {unseen}"
             for name in self.imputations.columns
             if name.lower() not in summed
         ]
+        return parts if sensitivity.is_perfect else [*parts, sensitivity.described()]
 
 
 def regression_of(
@@ -315,6 +332,7 @@ def regression_of(
 ) -> Regression:
     """A study's. Simulated studies share it, unless covariates are `borrowed` from its cases."""
     names = formulas.columns(study)
+    check_known_for_escapes(study, formulas.sensitivity)
 
     def make() -> Regression:
         imputations = impute(study, names, formulas.sum_out, borrowed, timed)

@@ -43,7 +43,7 @@ class PairRows(NamedTuple):
 
 
 class Patterns(NamedTuple):
-    """Some people's patterns of susceptibility and of infectivity, and their profiles.
+    """Some people's patterns of susceptibility, infectivity and sensitivity, and their profiles.
 
     Until vaccination is settled, each has a column for the unvaccinated and one for the vaccinated.
     """
@@ -51,6 +51,7 @@ class Patterns(NamedTuple):
     susceptibility: np.ndarray
     infectivity: np.ndarray
     profile: np.ndarray
+    sensitivity: np.ndarray
 
     def of(self, *index: np.ndarray) -> "Patterns":
         """Those of some of the people and, given a 0 or a 1 for each, at that status."""

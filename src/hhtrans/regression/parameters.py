@@ -65,6 +65,8 @@ class Parameters:
         number = isinstance(value, int | float | np.number) and np.isfinite(value)
         if not (number and p.lower <= value <= p.upper):
             raise StudyError(f"{name} must be a number from {p.lower:g} to {p.upper:g}: {value!r}.")
+        if p.measured and value == 0:
+            raise StudyError(f"{name} must be above 0, or no case could have been found.")
         return float(value)
 
     def _prior(self, name: str, prior: Any) -> Any:
@@ -148,6 +150,7 @@ def checked_prior(p: Parameter, prior: Any) -> Any:
 
 def in_words(p: Parameter, given: Any, terms: Collection[str]) -> str:
     """The prior that was given or else the default, in a model with these terms."""
+    given = p.prior if given is None and p.measured else given
     if given is not None:
         lower, upper = support(given)
         if lower < p.lower or upper > p.upper:

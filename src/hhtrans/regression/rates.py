@@ -12,6 +12,8 @@ every pattern, and then `pair_rate` for each pair.
 A gradient runs the same way backwards. A rate is a product, so the log-likelihood's derivative in
 the *logarithm* of a rate is also that in the logarithm of each factor. `add_to_pair` adds it to
 their *adjoints*, and `add_to_gradient` takes those totals to theta.
+
+The chance that a test finds an infection, which `sensitivity` explains, goes the same way.
 """
 
 import math
@@ -30,6 +32,7 @@ NO_DILUTION = -1  # as its place in theta
 # Limits on the logarithms of λ s and f, and of m and its divisor, so that their product is finite.
 _LARGEST, _LARGEST_MIXING = 300.0, 50.0
 _NEAR = 50.0  # two log rates so close that one can be had from the other, with no overflow
+LEAST_MISSED = 1e-300  # as the chance that a perfect test misses, so that its logarithm is finite
 
 
 class Predictor(NamedTuple):
@@ -70,8 +73,20 @@ class Mixing(NamedTuple):
     dilution: int = NO_DILUTION
 
 
+class Records(NamedTuple):
+    """The log chance that an infection is found, at 2k, and missed, at 2k + 1, for each pattern k.
+
+    Pattern 0 is a perfect test, so the place 0 also serves whoever adds no term. The sensitivity of
+    the pattern ``estimated[j]`` is ``theta[first + j]``, and `logs` has the known ones.
+    """
+
+    logs: Reals
+    estimated: Ints
+    first: int
+
+
 class Predictors(NamedTuple):
-    """The logarithms of s in the community, of s at home, of f and of m.
+    """The logarithms of s in the community, of s at home, of f and of m, and the test's `records`.
 
     The first two have the same patterns, and are `alike` unless some term acts on one source
     alone. Those from ``levels[k]`` to ``levels[k + 1]`` have the k-th level of λ.
@@ -84,12 +99,14 @@ class Predictors(NamedTuple):
     mixing: Mixing
     levels: Ints
     alike: bool
+    records: Records
 
 
 class Factors(NamedTuple):
     """The model at one theta: ψ s, λ s, f and m by pattern, and δ if there is one.
 
-    An adjoint is one of these too. It has the derivative in δ, and in the logarithm of the others.
+    `recorded` has the log chances that an infection is found and missed, as in `Records`. An
+    adjoint is one of these too, with the derivatives in those, in δ, and in the others' logarithms.
     """
 
     community: Reals
@@ -97,6 +114,7 @@ class Factors(NamedTuple):
     infectivity: Reals
     mixing: Reals
     dilution: Reals
+    recorded: Reals
 
 
 class Pair(NamedTuple):
@@ -288,6 +306,26 @@ def _exponentiate(values: Reals, offset: float, largest: float) -> None:
         values[k] = exp(min(offset + values[k], largest))
 
 
+@routine
+def _log_records(theta: Reals, records: Records) -> Reals:
+    """`Records.logs`, with those of the estimated sensitivities."""
+    logs = records.logs.copy()
+    for j in range(len(records.estimated)):
+        found, sensitivity = 2 * records.estimated[j], theta[records.first + j]
+        logs[found] = math.log(sensitivity)
+        logs[found + 1] = math.log(max(1 - sensitivity, LEAST_MISSED))
+    return logs
+
+
+@step
+def _add_to_sensitivities(theta: Reals, records: Records, by_log: Reals, gradient: Reals) -> None:
+    """The reverse of `_log_records`."""
+    for j in range(len(records.estimated)):
+        found, sensitivity = 2 * records.estimated[j], theta[records.first + j]
+        by_missed = by_log[found + 1] / max(1 - sensitivity, LEAST_MISSED)
+        gradient[records.first + j] += by_log[found] / sensitivity - by_missed
+
+
 @jit
 def factors_at(theta: Reals, predictors: Predictors) -> Factors:
     """f and m are relative to their first patterns', since their own values may be out of range.
@@ -314,7 +352,8 @@ def factors_at(theta: Reals, predictors: Predictors) -> Factors:
                 household[pattern] = min(community[pattern] * ratio, most)
         else:
             _exponentiate(household[first:last], log_rate, _LARGEST)
-    return Factors(community, household, infectivity, mixing, dilution)
+    recorded = _log_records(theta, predictors.records)
+    return Factors(community, household, infectivity, mixing, dilution, recorded)
 
 
 @routine
@@ -326,6 +365,7 @@ def new_adjoint(factors: Factors) -> Factors:
         np.zeros(len(factors.infectivity)),
         np.zeros(len(factors.mixing)),
         np.zeros(len(factors.dilution)),
+        np.zeros(len(factors.recorded)),
     )
 
 
@@ -371,6 +411,7 @@ def add_to_gradient(
     add_to_coefficients(predictors.community, adjoint.community, gradient)
     add_to_coefficients(predictors.infectivity, adjoint.infectivity, gradient)
     add_to_coefficients(predictors.pairs, adjoint.mixing, gradient)
+    _add_to_sensitivities(theta, predictors.records, adjoint.recorded, gradient)
     if len(adjoint.dilution):
         first = linear(predictors.pairs, 0, theta)
         gradient[predictors.mixing.dilution] += adjoint.dilution[0] - at_home * first

@@ -156,7 +156,7 @@ def infection_by_day(fit: Fit, people: int | Sequence[Any] = 20, ax: Axes | None
     """
     model = _hazard(fit, "days of infection")
     table, study = model.infection_by_day(fit), line_list(model.study)
-    home = study.table["household"][model.internal.possible.uncertain].to_numpy()
+    home = study.table["household"][model.internal.unseen.uncertain].to_numpy()
     if isinstance(people, int):
         rows = np.arange(min(people, len(table)))
     else:

@@ -220,6 +220,12 @@ class PossibleDays(NamedTuple):
     may_escape: np.ndarray
     uncertain: np.ndarray
 
+    def with_missed(self, people: np.ndarray, days: Timeline) -> "PossibleDays":
+        """The same, if these people who seem to have escaped could have fallen ill on any day."""
+        earliest = np.where(people, days.start, self.earliest)
+        latest = np.where(people, days.end, self.latest)
+        return PossibleDays(earliest, latest, self.may_escape | people, self.uncertain | people)
+
 
 def possible_days(study: LineList, days: Timeline) -> PossibleDays:
     """Follow-up, narrowed by any bounds. A given case has their bounds as they stand."""

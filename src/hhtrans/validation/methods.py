@@ -94,6 +94,8 @@ def compare_methods(
     core = model.internal
     if np.any(np.isnan(core.study.infected) | core.study.undated):
         raise StudyError("The methods are compared on a study with every outcome and onset.")
+    if isinstance(model, Hazard) and model.internal.imperfect.any():
+        raise StudyError("Generate from a model with no sensitivity, and hide cases with missed=.")
     if not core.counted.all():
         raise StudyError("The methods are compared on a cohort, with no case before its start.")
     own = "overall" if isinstance(model, Hazard) else "overall, per exposure"

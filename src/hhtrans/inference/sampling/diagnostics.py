@@ -163,9 +163,9 @@ def prior_warnings(space: Space, thetas: np.ndarray) -> list[str]:
     unmoved = _prior_shares(space, draws) > _UNMOVED
     pulled = (_pulls(space, draws) > _PULL) & ~unmoved
     messages = []
-    if unmoved.any():
+    if (assumed := unmoved & [not c.parameter.measured for c in space.free]).any():
         messages.append(
-            f"The data add little to the prior of {listed(names[unmoved])}. Report that result "
+            f"The data add little to the prior of {listed(names[assumed])}. Report that result "
             "as an assumption, or fix it at a value from elsewhere."
         )
     if pulled.any():

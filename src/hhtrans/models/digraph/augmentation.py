@@ -69,10 +69,10 @@ def sample_by_augmentation(
 ) -> np.ndarray:
     """Draws as (chain, draw, parameter): every tenth iteration, after a burn-in as long."""
     predictors = regression.predictors
-    if not regression.is_even:
+    if not (regression.is_even and regression.formulas.sensitivity.is_perfect):
         raise StudyError(
-            "The paper's sampler is for the paper's model, which has no pairs and no dilution. "
-            "Use the default method, which samples the exact likelihood."
+            "The paper's sampler is for the paper's model, which has no pairs and no dilution, and "
+            "misses no case. Use the default method, which samples the exact likelihood."
         )
     if max(*np.diff(predictors.levels), len(predictors.infectivity.matrix)) > _MOST_TYPES:
         raise StudyError(f"The paper's sampler takes at most {_MOST_TYPES} patterns of covariates.")
@@ -114,7 +114,7 @@ def _graph(roster: Roster) -> _Graph:
 @step
 def _cell(tail: int, head: int, graph: _Graph, state: _State, work: _Work) -> tuple[int, int]:
     """An edge's place in ``work.hazard``."""
-    susceptibility, infectivity, _ = graph.roster.patterns
+    susceptibility, infectivity, _, _ = graph.roster.patterns
     source = len(work.hazard) - 1 if tail == _OUTSIDE else infectivity[state.type[tail]]
     return source, susceptibility[state.type[head]]
 

@@ -17,7 +17,7 @@ from ...study.assumptions import warn_of_late_doses
 from ...study.columns import as_text
 from ...study.line_list import OR_SUM_OUT, TO_SIMULATE, LineList, levels_of, missing_covariate
 from ..core import RegressionCore, Sampler, Vaccination
-from ..final_outcomes.roster import Roster, targets
+from ..final_outcomes.roster import NEGATIVE, Roster, targets
 from ..final_outcomes.simulator import NONE, SOURCE_NAMES, simulate_study
 from ..final_outcomes.statistics import study_rows
 from ..transmission import Roles, Transmission
@@ -25,6 +25,11 @@ from ..warnings import lone_contacts
 from .augmentation import sample_by_augmentation
 from .kernel import digraph_likelihood
 from .sources import ExactRisks
+
+_IF_TOO_SLOW = (
+    "With a sensitivity below 1, anyone who tested negative could be a case. Group the covariates' "
+    "values, so that fewer members differ; or use Hazard, whose sample() draws the missed cases."
+)
 
 
 class DigraphCore(RegressionCore):
@@ -42,10 +47,10 @@ class DigraphCore(RegressionCore):
         self.study, self._household_by = study, household_by
         self.at_risk, self.could_fall_ill = targets(study), ~study.index_case
         level, labels = _household_levels(study, household_by, self.at_risk)
-        sources = self.sources()
-        borrowed = formulas.borrowed(study, sources, study.index_case)
+        borrowed = formulas.borrowed(study, self._sources_among(study.infected != 0), self.given)
         self._use(regression_of(study, formulas, borrowed, HOUSEHOLD + len(labels), False, level))
-        self.regression.require(sources, self.at_risk, OR_SUM_OUT)
+        self.imperfect = self._imperfectly_tested()
+        self.regression.require(self.sources(), self.at_risk, OR_SUM_OUT)
         recruited = study.recruited_through_cases
         community = defaults.RECRUITED_COMMUNITY if recruited else defaults.SEASONAL_COMMUNITY
         self._rates = [
@@ -70,12 +75,20 @@ class DigraphCore(RegressionCore):
         return Roster.of(self.study, by_status(types, vaccinated), patterns, imputations)
 
     def sources(self) -> np.ndarray:
-        return (self.study.infected != 0) & self.study.lives_with(self.at_risk)
+        return self._sources_among((self.study.infected != 0) | self.may_be_missed)
+
+    def _sources_among(self, cases: np.ndarray) -> np.ndarray:
+        return cases & self.study.lives_with(self.at_risk)
 
     def statistics(self, cell: np.ndarray) -> Likelihood:
         advice = "FinalSize takes large households, with people in a few groups."
-        rows = study_rows(self.roster, self.study, cell, advice)
-        return digraph_likelihood(rows, self.roster.patterns, self.regression.predictors)
+        roster = self.roster
+        if self.may_be_missed.any():
+            advice = _IF_TOO_SLOW
+            status = np.where(self.may_be_missed[roster.order], NEGATIVE, roster.status)
+            roster = roster._replace(status=status)
+        rows = study_rows(roster, self.study, cell, advice)
+        return digraph_likelihood(rows, roster.patterns, self.regression.predictors)
 
     def samplers(self) -> dict[str, Sampler]:
         paper = partial(sample_by_augmentation, self.roster, self.regression)
@@ -95,17 +108,23 @@ class DigraphCore(RegressionCore):
     def simulate(self, theta: np.ndarray, rng: np.random.Generator) -> dict[str, Any]:
         core, drawn = self.for_prediction, {}
         core.check_simulation()
-        regression, roster = core.regression, core.roster
-        if self.borrowed_by_anyone:  # the new cases' values are shown, so they are drawn here
+        regression, roster, vaccinated = core.regression, core.roster, core.vaccination.end
+        misses = not regression.formulas.sensitivity.is_perfect
+        if self.borrowed_by_anyone or misses:  # each person's row is needed afterwards
             rows, (patterns, types) = regression.imputations.draw(rng), regression.types
-            roster = Roster.of(self.study, by_status(types, core.vaccination.end)[rows], patterns)
+            roster = Roster.of(self.study, by_status(types, vaccinated)[rows], patterns)
             table = regression.imputations.study.table
             drawn = {gap.name: table[gap.name].iloc[rows] for gap in self.borrowed_by_anyone}
         factors = factors_at(theta, regression.predictors)
         sources = simulate_study(roster, factors, regression.mixing, rng)
-        infected = sources != NONE
-        outcomes = {"infected": infected.astype(float), "source": as_text(SOURCE_NAMES[sources])}
-        return outcomes | {name: values.where(infected).array for name, values in drawn.items()}
+        untested = np.zeros(len(sources), dtype=bool)
+        if misses:
+            missed, untested = regression.sensitivity.draw(theta, rows, vaccinated[rows], rng)
+            untested &= self.could_fall_ill
+            sources[(missed | untested) & self.could_fall_ill] = NONE
+        infected = np.where(untested, np.nan, sources != NONE)
+        outcomes = {"infected": infected, "source": as_text(SOURCE_NAMES[sources])}
+        return outcomes | {name: x.where(infected == 1).array for name, x in drawn.items()}
 
     @cached_property
     def overall_risks(self) -> ExactRisks:

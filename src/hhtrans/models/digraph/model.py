@@ -10,6 +10,7 @@ from ...errors import Seed, generator
 from ...regression.effects import Formulas
 from ...regression.missing import checked_sum_out
 from ...regression.parameters import Fixed, Priors
+from ...regression.sensitivity import Sensitivity
 from ...study.study import Study, line_list
 from ..base import Model
 from ..fit import Fit
@@ -43,6 +44,8 @@ class Digraph(Model):
     pairs, dilution, community_by : optional
         Who infects whom, the effect of a household's size, and terms for the community hazard
         alone, as for `Hazard`.
+    sensitivity : float, distribution or dict, optional
+        The share of infections that the test finds, as for `Hazard`. The likelihood is still exact.
     priors : dict, optional
         The default priors are log-normal for the rates and normal for terms, whatever their origin
         and units: see :doc:`/book/validation/priors`. A prior given here applies to the parameter
@@ -65,6 +68,7 @@ class Digraph(Model):
         pairs: str | None = None,
         dilution: bool = False,
         community_by: str | None = None,
+        sensitivity: Any = None,
         priors: Priors = None,
         fixed: Fixed = None,
     ) -> None:
@@ -81,6 +85,7 @@ class Digraph(Model):
             pairs,
             dilution,
             checked_sum_out(sum_out),
+            Sensitivity.of(sensitivity),
         )
         core = DigraphCore(line_list(study), formulas, **options)
         super().__init__(study, core, options | core.regression.formulas._asdict())

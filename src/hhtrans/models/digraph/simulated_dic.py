@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ...errors import whole_number
+from ...errors import StudyError, whole_number
 from ...inference.compiling import jit
 from ...inference.progress import counted
 from ...inference.records import Reals
@@ -24,6 +24,8 @@ def simulated_dic(
     """See `Digraph.simulated_dic`."""
     result = own_result(core, fit)
     sampled(fit, "draws")
+    if core.imperfect.any():
+        raise StudyError("The paper's estimate of DIC takes every case to be found. Use fit.dic().")
     thetas, datasets = result.thetas(draws), whole_number("datasets", datasets)
     thetas = np.vstack([thetas, core.search_space().middle(thetas, np.mean)])
     core.check_simulation()

@@ -33,7 +33,7 @@ def strategy_table(
 ) -> pd.DataFrame:
     """See `Digraph.vaccination_strategies`."""
     regression, study = core.regression, core.study
-    if np.array_equal(*regression.types[1].T):
+    if all(np.array_equal(*of_rates.T) for of_rates in regression.patterns[:-1]):
         raise StudyError("Vaccination strategies need 'vaccinated' in one of the model's formulas.")
     core.check_everyone()
     young = _flags(study, child)

@@ -5,7 +5,8 @@ The probability that exactly the set B of a household is infected is
     A(B) × P(everyone else escapes the community, the index cases and B),
 
 with A from `recursion`. What is unseen is summed over: each way of settling missing covariates,
-which is a *configuration*, and within that each number of cases among the unknown outcomes.
+which is a *configuration*, and within that each number of cases among the unknown outcomes. If the
+test can miss a case, a negative result is unknown too, and each case has the chance of its record.
 
 The people of one type who may have been infected are a *kind*. All that a configuration takes from
 the model is its table of forces of infection: ``force[u, t]`` is the hazard from one case of kind u
@@ -48,13 +49,16 @@ class Forces(NamedTuple):
 class Configurations(NamedTuple):
     """Configuration k has the kinds from ``kinds[k]`` to ``kinds[k + 1]``, counted by status.
 
-    Unless it is the `last` of a run, the next one has the same A. A hazard of `community` is a
-    pattern of susceptibility, and one of `household` is a kind of pair.
+    `found` and `missed` are the places in ``Factors.recorded`` for a case among the `infected` and
+    among the `unknown`. Unless it is the `last` of a run, the next configuration has the same A. A
+    hazard of `community` is a pattern of susceptibility, and one of `household` is a kind of pair.
     """
 
     kinds: Ints
     infected: Ints
     unknown: Ints
+    found: Ints
+    missed: Ints
     last: Ints
     community: Forces
     household: Forces
@@ -83,20 +87,25 @@ class Households(NamedTuple):
 
 
 class _Workspace(NamedTuple):
-    """What a configuration is worked out in. `ill` and `well` count each kind in one outcome."""
+    """What a configuration is worked out in. `ill` and `well` count each kind in one outcome.
+
+    `missed` is the log chance of the record, for a case among the unknown of each kind.
+    """
 
     force: RealTable
     ill: Ints
     well: Ints
+    missed: Reals
     recursion: Recursion
 
 
 class _Adjoint(NamedTuple):
-    """The derivatives in the log of each hazard, and in the parts of a `_Workspace`."""
+    """The derivatives in the factors, in each pair's log rate, and in a `_Workspace`."""
 
-    community: Reals
+    factors: Factors
     rates: Reals
     force: RealTable
+    missed: Reals
     recursion: RecursionAdjoint
 
 
@@ -126,12 +135,12 @@ def _add_to_hazards(
 @step
 def _outcome(unknown: Ints, choose: RealTable, room: _Workspace) -> tuple[int, float, float]:
     """The set that is ``room.ill``, and its probability as a factor and an exponent."""
-    (force, ill, well, work), kinds = room, len(unknown)
+    (force, ill, well, missed, work), kinds = room, len(unknown)
     number, ways, exponent = 0, 1.0, 0.0
     for t in range(kinds):
         number += ill[t] * work.stride[t]
         ways *= choose[unknown[t], well[t]]
-        exponent += ill[t] * work.log_scale[t]
+        exponent += ill[t] * work.log_scale[t] + (unknown[t] - well[t]) * missed[t]
     for t in range(kinds + 1):
         for u in range(kinds + 1 if well[t] else 0):
             exponent -= ill[u] * well[t] * force[u, t]
@@ -175,12 +184,14 @@ def _add_to_outcomes(
     adjoint: _Adjoint,
 ) -> None:
     """The reverse of that sum, in which each outcome counts by its share of it."""
-    (_, ill, well, work), more = room, True
+    (_, ill, well, _, work), more = room, True
     while more:
         number, factor, exponent = _outcome(unknown, choose, room)
         if factor > 0:
             share = weight * factor * math.exp(exponent - log_p)
             adjoint.recursion.alone[number] += share / work.alone[number]
+            for t in range(len(unknown)):
+                adjoint.missed[t] += share * (unknown[t] - well[t])
             for t in range(len(unknown) + 1):
                 for u in range(len(unknown) + 1 if well[t] else 0):
                     adjoint.force[u, t] -= share * ill[u] * well[t]
@@ -190,7 +201,7 @@ def _add_to_outcomes(
 @step
 def _fill_configurations(
     data: Households,
-    community: Reals,
+    factors: Factors,
     rates: Reals,
     weights: Reals,
     room: _Workspace,
@@ -204,6 +215,7 @@ def _fill_configurations(
     configurations = data.configurations
     choose = data.extent.choose
     work = room.recursion
+    community, recorded = factors.community, factors.recorded
     stale = True
     for k in range(len(log_p)):
         first = configurations.kinds[k]
@@ -215,20 +227,27 @@ def _fill_configurations(
             _add_forces(k, configurations.household, rates, room.force)
             room.ill[kinds] = room.well[kinds] = 1
             every = not last  # else only the whole set matters, if all is known
+            log_found = 0.0
             for t in range(kinds):
                 room.ill[t], room.well[t] = configurations.infected[first + t], unknown[t]
                 work.sizes[t], every = room.ill[t] + unknown[t], every or unknown[t] > 0
+                log_found += room.ill[t] * recorded[configurations.found[first + t]]
+                room.missed[t] = recorded[configurations.missed[first + t]]
             if stale and kinds:
                 all_infected(kinds, room.force, choose, work, every)
-            log_p[k], stale = _sum_over_unknown(unknown, choose, room), False
+            log_sum, stale = _sum_over_unknown(unknown, choose, room), False
+            log_p[k] = log_sum + log_found
         if adjoint is not None:
+            by_community, by_record = adjoint.factors.community, adjoint.factors.recorded
             _clear(adjoint.force, kinds)
-            _add_to_outcomes(weights[k], log_p[k], unknown, choose, room, adjoint)
+            _add_to_outcomes(weights[k], log_sum, unknown, choose, room, adjoint)
+            for t in range(kinds):
+                by_record[configurations.found[first + t]] += weights[k] * room.ill[t]
+                by_record[configurations.missed[first + t]] += adjoint.missed[t]
+                adjoint.missed[t] = 0.0
             if last and kinds:
                 reverse(kinds, choose, work, adjoint.recursion, adjoint.force)
-            _add_to_hazards(
-                k, configurations.community, community, adjoint.force, adjoint.community
-            )
+            _add_to_hazards(k, configurations.community, community, adjoint.force, by_community)
             _add_to_hazards(k, configurations.household, rates, adjoint.force, adjoint.rates)
         stale |= last
 
@@ -263,18 +282,18 @@ def add_households(data: Households, factors: Factors, out: Reals, adjoint: Fact
     """Add each household's log probability to its cell, and its derivatives to any adjoint."""
     mixtures, size, count = data.mixtures, data.extent.kinds + 1, len(data.configurations.last)
     counts, work = np.empty((2, size), dtype=np.int64), new_recursion(data.extent)
-    room = _Workspace(np.empty((size, size)), counts[0], counts[1], work)
-    community, rates = factors.community, pair_rates(data.pairs, factors)
+    room = _Workspace(np.empty((size, size)), counts[0], counts[1], np.empty(size), work)
+    rates = pair_rates(data.pairs, factors)
     weights, log_p = _weights(mixtures, count, None), np.zeros(count)
     any_missing = len(mixtures.configuration) > len(mixtures.cell)
     if adjoint is None or any_missing:
-        _fill_configurations(data, community, rates, weights, room, log_p, None)
+        _fill_configurations(data, factors, rates, weights, room, log_p, None)
     if adjoint is not None:
         if any_missing:
             weights = _weights(mixtures, count, log_p)
         by_rate, by_force = np.zeros(len(rates)), np.empty((size, size))
-        own = _Adjoint(adjoint.community, by_rate, by_force, new_recursion_adjoint(work))
-        _fill_configurations(data, community, rates, weights, room, log_p, own)
+        own = _Adjoint(adjoint, by_rate, by_force, np.zeros(size), new_recursion_adjoint(work))
+        _fill_configurations(data, factors, rates, weights, room, log_p, own)
         add_to_pairs(by_rate, data.pairs, factors, adjoint)
     for h in range(len(mixtures.cell)):
         if mixtures.repeats[h]:

@@ -15,10 +15,22 @@ from ...errors import StudyError
 from ...inference.likelihood import Kernel, Likelihood
 from ...regression.pairs import Patterns, circles_of, distinct_pairs
 from ...regression.rates import NO_DILUTION, Mixing, Pairs
+from ...regression.sensitivity import record_of
 from ...study.line_list import LineList
 from .kernel import Configurations, Forces, Households, Mixtures
 from .recursion import Extent
-from .roster import ESCAPED, INDEX, INFECTED, UNKNOWN, UNREACHED_INDEX, Household, Roster, settled
+from .roster import (
+    ESCAPED,
+    INDEX,
+    INFECTED,
+    NEGATIVE,
+    STATUSES,
+    UNKNOWN,
+    UNREACHED_INDEX,
+    Household,
+    Roster,
+    settled,
+)
 
 _MOST_DISTINCT = 12
 _MOST_STEPS = 4**_MOST_DISTINCT
@@ -34,7 +46,10 @@ class Row(NamedTuple):
 
 
 class _Group(NamedTuple):
-    """The people of one type in one configuration, counted by status."""
+    """People of one type in one configuration, counted by status.
+
+    Those who are `unknown` either all tested `negative`, or all have no outcome.
+    """
 
     type: int
     people: int
@@ -42,6 +57,7 @@ class _Group(NamedTuple):
     infected: int
     unknown: int
     index_cases: int
+    negative: bool = False
 
     @property
     def candidates(self) -> int:
@@ -117,7 +133,7 @@ def _forces(
 ) -> tuple[Configurations, Pairs]:
     """Where each hazard goes, in each configuration's table of forces."""
     groups = np.array([group for each in ordered for group in each.groups], dtype=np.int64)
-    types, people, escaped, infected, unknown, index_cases = groups.reshape(-1, 6).T
+    types, people, escaped, infected, unknown, index_cases, negative = groups.reshape(-1, 7).T
     home, place = spread(np.array([len(each.groups) for each in ordered]))
     kinds, is_kind = np.array([len(each.candidates) for each in ordered]), infected + unknown > 0
 
@@ -148,7 +164,9 @@ def _forces(
     diluted = mixing.dilution != NO_DILUTION  # so that those who escaped change the others' rates
     last = np.array([*(diluted or a[:2] != b[:2] for a, b in pairwise(ordered)), True])
     counts = running_totals(kinds), infected[is_kind], unknown[is_kind]
-    return Configurations(*counts, last, community, household), pairs
+    test = patterns.sensitivity[is_kind]
+    records = record_of(test, False), record_of(test, True) * negative[is_kind]
+    return Configurations(*counts, *records, last, community, household), pairs
 
 
 def _examples(roster: Roster, cell: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -156,7 +174,7 @@ def _examples(roster: Roster, cell: np.ndarray) -> tuple[np.ndarray, np.ndarray]
 
     A table of counts can hold millions of households, too many to make an object for each.
     """
-    code = 4 * roster.types[roster.rows[:-1]] + roster.status
+    code = len(STATUSES) * roster.types[roster.rows[:-1]] + roster.status
     unsure = np.flatnonzero(np.diff(roster.rows) > 1)
     code[unsure] = -1 - unsure  # like nobody else
     sizes, examples, counts = np.diff(roster.bounds), [], []
@@ -183,8 +201,8 @@ def _configurations(members: Household) -> dict[_Configuration, float]:
         total_steps += steps
         if steps > _MOST_STEPS or total_steps > 100 * _MOST_STEPS:
             raise StudyError(
-                f"it has {sum(sizes)} members infected or unknown, in {len(sizes)} patterns of "
-                f"covariates, which is too many for the exact sum. The limit is {_MOST_DISTINCT} "
+                f"it has {sum(sizes)} members who are or could be cases, in {len(sizes)} patterns "
+                f"of covariates, too many for the exact sum. The limit is {_MOST_DISTINCT} "
                 "such members if all differ, 54 in two equal groups or 463 in one; fewer if many "
                 "of their covariates are missing."
             )
@@ -194,17 +212,20 @@ def _configurations(members: Household) -> dict[_Configuration, float]:
 
 def _configuration(people: Counter[tuple[int, int]]) -> _Configuration:
     """From the number of people of each type and status."""
-    groups = [
-        _Group(
+    groups = []
+    for t in sorted({t for t, _ in people}):
+        unknown, negative = people[t, UNKNOWN], people[t, NEGATIVE]
+        apart = unknown if negative else 0
+        own = _Group(
             type=t,
-            people=sum(people[t, status] for status in range(UNREACHED_INDEX + 1)),
+            people=sum(people[t, status] for status in STATUSES) - apart,
             escaped=people[t, ESCAPED] + people[t, UNREACHED_INDEX],
             infected=people[t, INFECTED],
-            unknown=people[t, UNKNOWN],
+            unknown=negative or unknown,
             index_cases=people[t, INDEX] + people[t, UNREACHED_INDEX],
+            negative=negative > 0,
         )
-        for t in sorted({t for t, _ in people})
-    ]
+        groups += [own, _Group(t, apart, 0, 0, apart, 0)] if apart else [own]
     return _Configuration(
         candidates=tuple((g.type, g.candidates) for g in groups if g.candidates),
         index_cases=tuple((g.type, g.index_cases) for g in groups if g.index_cases),

@@ -54,7 +54,7 @@ class FinalSizeCore(Core):
         refuse([p for name in by for p in missing_covariate(study, name, targets(study))])
         groups = np.arange(len(self.grouping.levels))
         self.roster = Roster.of(
-            study, self.grouping.group, Patterns(groups, 0 * groups, 0 * groups)
+            study, self.grouping.group, Patterns(groups, *np.zeros((3, len(groups)), int))
         )
         labels = [f"[{', '.join(levels)}]" if levels else "" for levels in self.grouping.levels]
         parameters = [probability(kind + label, 0.1) for kind in _KINDS for label in labels]

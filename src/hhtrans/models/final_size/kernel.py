@@ -23,7 +23,7 @@ def factors_of(theta: Reals) -> Factors:
     groups, hazards, one = len(theta) // 2, np.empty(len(theta)), np.ones(1)
     for i in range(len(theta)):
         hazards[i] = -math.log1p(-theta[i]) if theta[i] < 1 else _CERTAIN
-    return Factors(hazards[:groups], hazards[groups:], one, one, one[:0])
+    return Factors(hazards[:groups], hazards[groups:], one, one, one[:0], np.zeros(1))
 
 
 @Kernel
@@ -33,7 +33,7 @@ def log_likelihood(theta: Reals, data: Households, out: Reals, gradient: Reals |
         add_households(data, factors_of(theta), out, None)
         return
     groups, unused = len(theta) // 2, np.zeros(1)
-    adjoint = Factors(gradient[:groups], gradient[groups:], unused, unused, unused[:0])
+    adjoint = Factors(gradient[:groups], gradient[groups:], unused, unused, unused[:0], unused)
     add_households(data, factors_of(theta), out, adjoint)
     for i in range(len(theta)):  # from the log of a hazard to its probability
         scale = -math.log1p(-theta[i]) * (1 - theta[i])

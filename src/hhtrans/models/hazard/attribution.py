@@ -60,7 +60,7 @@ def infected_at_home(core: HazardCore, fit: Scenario) -> pd.Series:
 
 def infection_by_day(core: HazardCore, fit: Scenario) -> pd.DataFrame:
     """See `Hazard.infection_by_day`."""
-    thetas, (earliest, latest, _, uncertain) = scenario_thetas(core, fit, _DRAWS), core.possible
+    thetas, (earliest, latest, _, uncertain) = scenario_thetas(core, fit, _DRAWS), core.unseen
     people = np.flatnonzero(uncertain)
     row, offset = spread(latest[people] - earliest[people] + 1)
     days, column = np.unique(earliest[people][row] + offset, return_inverse=True)

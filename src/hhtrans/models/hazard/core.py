@@ -38,7 +38,9 @@ class HazardCore(RegressionCore):
     Attributes
     ----------
     days, possible
-        Each person's follow-up, and their possible days of onset.
+        Each person's follow-up, and their possible days of onset as the study records them.
+    unseen
+        The same days, with those on which anyone could have been a missed case.
     exposure
         The whole study, with everyone at their latest day and their first imputation.
     partition
@@ -68,7 +70,9 @@ class HazardCore(RegressionCore):
         self._lags = range(0 if same_day else 1, window + 1)
         borrowed = formulas.borrowed(study, self.possible.may_escape, self.given)
         self._use(regression_of(study, formulas, borrowed, FIRST_TERM, timed=True))
-        self.partition = Partition.of(self.exposure, self.possible)
+        self.imperfect = self._imperfectly_tested()
+        self.unseen = self.possible.with_missed(self.may_be_missed, self.days)
+        self.partition = Partition.of(self.exposure, self.unseen, self.imperfect)
         if self.regression.gaps:
             self.regression.require(self.sources(), self.at_risk, OR_SUM_OUT)
         _check_sources(self.partition.complete)
@@ -235,7 +239,9 @@ class HazardCore(RegressionCore):
     @cached_property
     def seasons(self) -> Seasons:
         of_cases = self.regression.formulas.of_cases_alone(self.study)
-        return Seasons(self.for_prediction.exposure, self.possible, of_cases)
+        misses = not self.regression.formulas.sensitivity.is_perfect
+        tested = self.at_risk & ~self.study.index_case & misses
+        return Seasons(self.for_prediction.exposure, self.possible, of_cases, tested)
 
     def simulate(self, theta: np.ndarray, rng: np.random.Generator) -> dict[str, Any]:
         self.seasons.check()

@@ -55,7 +55,8 @@ def goodness_of_fit(
     if core.partition.incomplete:
         raise StudyError(
             "This test sorts days at risk by who fell ill when, so it needs every outcome, onset "
-            "and covariate. Check the fit with final_sizes(), which does not."
+            "and covariate, and a test that misses no case. Check the fit with final_sizes(), "
+            "which does not."
         )
     cells = _cells_by_source(core) if by == "source" else _cells_by_column(core, by)
     simulations = whole_number("simulations", simulations)
@@ -95,7 +96,7 @@ def _refitted(
 
 
 def _simulated(core: HazardCore, theta: np.ndarray, rng: np.random.Generator) -> Exposure:
-    exposure, _, onset, _ = core.seasons.draw(theta, rng)
+    exposure, _, onset, *_ = core.seasons.draw(theta, rng)
     return replace(exposure, days=exposure.days._replace(onset=onset))
 
 

@@ -1,6 +1,7 @@
 """`Hazard` as users meet it."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from ...inference.result import INTERVAL
 from ...regression.effects import Formulas
 from ...regression.missing import checked_sum_out
 from ...regression.parameters import Fixed, Priors
+from ...regression.sensitivity import Sensitivity
 from ...study.columns import ONSET_BOUNDS, as_days
 from ...study.curve import daily_curve
 from ...study.study import Study, line_list
@@ -77,6 +79,15 @@ class Hazard(Model):
     community_by : str, optional
         A formula for the community hazard alone, such as ``"role"`` or ``"site + C(season)"``.
         Each term has a ``community_susceptibility[term]``.
+    sensitivity : float, distribution or dict, optional
+        The share of infections that the test finds: by default, all. A number is known. A frozen
+        ``scipy.stats`` distribution, from a validation study, is the prior of a parameter
+        ``sensitivity``. Either can be given for each level of one column, as in
+        ``{"vaccinated": {0: 0.9, 1: stats.beta(3, 11)}}``, which has the parameter
+        ``sensitivity[vaccinated=1]``. Vaccination is taken on the day of onset. Anyone who tested
+        negative is summed over escape and every day of their follow-up, so the estimates are of all
+        infections: see :doc:`/book/validation/missed-cases`. Simulations show only the cases that
+        are found, and an outcome stays unknown if its person has no level.
     priors : dict, optional
         The default priors are log-normal for the rates, the shape and the scale, and normal for
         terms, whatever their origin and units: see :doc:`/book/validation/priors`. A prior given
@@ -101,6 +112,7 @@ class Hazard(Model):
         pairs: str | None = None,
         dilution: bool = False,
         community_by: str | None = None,
+        sensitivity: Any = None,
         priors: Priors = None,
         fixed: Fixed = None,
     ) -> None:
@@ -119,6 +131,7 @@ class Hazard(Model):
             pairs,
             dilution,
             checked_sum_out(sum_out),
+            Sensitivity.of(sensitivity),
         )
         core = HazardCore(line_list(study), formulas=formulas, **options)
         super().__init__(study, core, options | core.regression.formulas._asdict())
@@ -142,6 +155,8 @@ class Hazard(Model):
         """
         seasons, rng = self.internal.seasons, generator(seed)
         seasons.check(effectiveness)
+        if keep_unknown:
+            seasons = replace(seasons, tested=seasons.tested & self.internal.counted)
         season = seasons.draw(self.internal.parameters.theta(parameters), rng, effectiveness)
         return Study(seasons.study(season, rng if keep_unknown else None))
 
@@ -158,12 +173,14 @@ class Hazard(Model):
         Returns a row for each case of each ``simulation``, labelled as in ``study.people``: the
         person's covariates, ``onset``, ``source``, ``generation``, and ``vaccinated`` as of the
         onset. ``simulation`` is categorical, so ``value_counts`` counts seasons with no case.
+        With a ``sensitivity``, these are the cases that would be found. For all infections, pass
+        the fit to the same model without one.
         """
         core, rng, found = self.internal, generator(seed), []
         core.seasons.check(effectiveness)
         seasons = core.seasons.draws(scenario_thetas(core, fit, simulations), rng, effectiveness)
         with counted(seasons, "Simulating", simulations) as each:
-            for number, (_, rows, onset, generation) in enumerate(each):
+            for number, (_, rows, onset, generation, _) in enumerate(each):
                 who = np.flatnonzero(generation)
                 found.append(
                     [np.full(len(who), number), who, rows[who], onset[who], generation[who]]
@@ -234,9 +251,9 @@ class Hazard(Model):
     def infection_by_day(self, fit: Scenario) -> pd.DataFrame:
         """Each uncertain person's probability of falling ill on each day, given all the data.
 
-        There is a row for each case with no onset and each unknown outcome, labelled as in
-        ``study.people``, and a column for each day that any of them could have. A row's sum is
-        that person's probability of infection.
+        There is a row for each case with no onset, each unknown outcome and each negative result
+        that could be a missed case, labelled as in ``study.people``. There is a column for each day
+        that any of them could have. A row's sum is that person's probability of infection.
 
         A posterior is averaged over 500 of its draws. A household with very many possibilities
         is sampled, from a fixed seed, so its figures have a Monte Carlo error of up to 0.02.

@@ -41,22 +41,28 @@ class Season(NamedTuple):
     """Each person's onset and generation, which are NEVER and 0 if they stay well.
 
     A case who is given, or infected by the community, is of generation 1. The people were taken at
-    these `rows` of the imputations.
+    these `rows` of the imputations. A case whom the test missed seems to have stayed well, and
+    anyone who has no sensitivity is `untested`.
     """
 
     exposure: Exposure
     rows: np.ndarray
     onset: np.ndarray
     generation: np.ndarray
+    untested: np.ndarray
 
 
 @dataclass(frozen=True)
 class Seasons:
-    """In `whole`, everyone has a value of each column in `of_cases`, should they fall ill."""
+    """In `whole`, everyone has a value of each column in `of_cases`, should they fall ill.
+
+    A case can be missed only if they are among the `tested`.
+    """
 
     whole: Exposure
     possible: PossibleDays
     of_cases: list[str]
+    tested: np.ndarray
 
     def check(self, effectiveness: float | None = None) -> None:
         """Refuse a simulation that needs a value which the study lacks."""
@@ -107,7 +113,16 @@ class Seasons:
             given = exposure.days.given
             onset, generation = np.where(given, exposure.days.onset, NEVER), given.astype(np.int64)
             _simulate(exposure.study.members, dynamics, onset, generation, rng)
-            yield Season(exposure, rows, onset, generation)
+            season = Season(exposure, rows, onset, generation, np.zeros_like(given))
+            yield self._as_recorded(season, theta, rng) if self.tested.any() else season
+
+    def _as_recorded(self, season: Season, theta: np.ndarray, rng: np.random.Generator) -> Season:
+        exposure, rows, onset, generation, _ = season
+        vaccinated = np.minimum(onset, exposure.days.end) >= exposure.days.protected
+        drawn = exposure.regression.sensitivity.draw(theta, rows, vaccinated, rng)
+        missed, untested = self.tested & drawn
+        onset[missed], generation[missed] = NEVER, 0
+        return season._replace(untested=untested)
 
     def study(self, season: Season, hiding: np.random.Generator | None) -> LineList:
         """A season as a study. With a stream for `hiding`, it lacks what the real one lacks."""
@@ -116,6 +131,8 @@ class Seasons:
             "source": source_names(generation, days.given),
             "generation": np.where(generation > 0, generation, np.nan),
         }
+        if season.untested.any():
+            outcomes |= _unknown(outcomes, season.untested)
         covariates, shown = self.whole.regression.imputations.values(season.rows), {}
         if hiding is not None:
             outcomes |= self._hidden(outcomes, hiding)
@@ -147,12 +164,7 @@ class Seasons:
         early, late = onset < lower, onset > upper
         undated = (undated & ~np.isnan(onset)) | unknown
         unknown &= ~(early | late)
-        hidden = {
-            "infected": np.where(unknown, np.nan, outcomes["infected"]),
-            "onset": np.where(undated, np.nan, onset),
-            "source": np.where(unknown, np.array(None), outcomes["source"]),
-            "generation": np.where(unknown, np.nan, outcomes["generation"]),
-        }
+        hidden = _unknown(outcomes, unknown) | {"onset": np.where(undated, np.nan, onset)}
         bounds = (
             np.select([~undated | early, late], [np.nan, upper + 1], lower),
             np.select([~undated | late, early], [np.nan, lower - 1], upper),
@@ -175,6 +187,14 @@ class Seasons:
         borrowed = own[:, like] + days.start - days.start[like]
         lower, upper = np.where(np.isnan(own).all(axis=0), borrowed, own)
         return study.undated[like], lower, upper
+
+
+def _unknown(outcomes: dict[str, Any], who: np.ndarray) -> dict[str, Any]:
+    """The columns that change if these people's outcomes are hidden."""
+    blanks: dict[str, Any] = dict.fromkeys(["infected", "onset", "generation"], np.nan) | {
+        "source": None
+    }
+    return {name: np.where(who, blank, outcomes[name]) for name, blank in blanks.items()}
 
 
 def source_names(generation: np.ndarray, given: np.ndarray) -> np.ndarray:
@@ -248,7 +268,7 @@ def outside_rate(person: int, vaccinated: int, dynamics: Dynamics) -> float:
 @step
 def from_case(case: int, onset: int, person: int, day: int, dynamics: Dynamics) -> float:
     """H, from a case to a housemate on a day."""
-    lag, (susceptibility, infectivity, profile) = day - onset, dynamics.patterns
+    lag, (susceptibility, infectivity, profile, _) = day - onset, dynamics.patterns
     if not dynamics.first_lag <= lag < len(dynamics.weights):
         return 0.0
     theirs = int(onset >= dynamics.days.protected[case])

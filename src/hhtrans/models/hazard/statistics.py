@@ -24,8 +24,8 @@ class Partition:
     incomplete: IncompleteHouseholds | None = None
 
     @classmethod
-    def of(cls, whole: Exposure, possible: PossibleDays) -> Self:
-        incomplete = IncompleteHouseholds.of(whole, possible)
+    def of(cls, whole: Exposure, possible: PossibleDays, imperfect: np.ndarray) -> Self:
+        incomplete = IncompleteHouseholds.of(whole, possible, imperfect)
         return cls(whole.without(incomplete.everyone) if incomplete else whole, incomplete)
 
     @property

@@ -53,7 +53,8 @@ class Rows(NamedTuple):
 
     A *kind* is those of a person's rows that have the same infectivity and profile. Kind k
     has the rows from ``of_kind[k]`` to ``of_kind[k + 1]``. `share` is a row's probability, which
-    for a given case is divided among their possible days.
+    for a given case is divided among their possible days. `record` is the place in
+    ``Factors.recorded`` of the chance that an infection would be recorded as this person's was.
     """
 
     of_kind: Ints
@@ -62,6 +63,7 @@ class Rows(NamedTuple):
     infectivity: IntTable
     profile: IntTable
     protected: Ints
+    record: IntTable
 
 
 class Spells(NamedTuple):
@@ -311,8 +313,11 @@ def row_chance(
     ill, cases = _spell(person, row, onset, latest, diluted, rows), cases if follows else 0
     outside, inside = _hazards(ill, cases, work, 0.0, None)
     chance = -math.expm1(-outside - inside)
+    record = rows.record[row, int(onset >= protected)]
+    hazard -= work.rates.factors.recorded[record]
     if adjoint is not None:
         _hazards(ill, cases, work, weight * (1 - chance) / chance, adjoint)
+        adjoint.factors.recorded[record] += weight
     at_home = inside / (outside + inside) if inside > 0 else 0.0
     return Chance(rows.share[row] * max(chance, work.least), hazard), at_home
 

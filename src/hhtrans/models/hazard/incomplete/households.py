@@ -11,6 +11,7 @@ from ....errors import StudyError, listed
 from ....inference.likelihood import Likelihood
 from ....inference.records import pack, unpack
 from ....regression.design import by_status
+from ....regression.sensitivity import record_of
 from ....study import limits
 from ....study.timeline import NEVER, PossibleDays
 from ..exposure import Exposure
@@ -35,23 +36,27 @@ class _Merged(NamedTuple):
 
 @dataclass(frozen=True)
 class IncompleteHouseholds:
-    """Some households of the study in `whole`, by their numbers in `homes`."""
+    """Some households of the study in `whole`, by their numbers in `homes`.
+
+    `imperfect` marks the people whose test can miss a case.
+    """
 
     whole: Exposure
     possible: PossibleDays
+    imperfect: np.ndarray
     homes: np.ndarray
 
     @classmethod
-    def of(cls, whole: Exposure, possible: PossibleDays) -> Self | None:
+    def of(cls, whole: Exposure, possible: PossibleDays, imperfect: np.ndarray) -> Self | None:
         """Those that lack anything which the likelihood uses, or None if none does."""
-        lacking = possible.uncertain.copy()
+        lacking = possible.uncertain | imperfect
         imputations = whole.regression.imputations
         if imputations.columns:
             several = np.flatnonzero(np.diff(imputations.bounds) > 1)
-            lacking[several] |= _merged(several, possible, whole).row_count > 1
+            lacking[several] |= _merged(several, possible, imperfect, whole).row_count > 1
         if not lacking.any():
             return None
-        return cls(whole, possible, np.unique(whole.study.household[lacking]))
+        return cls(whole, possible, imperfect, np.unique(whole.study.household[lacking]))
 
     @cached_property
     def everyone(self) -> np.ndarray:
@@ -175,7 +180,7 @@ class IncompleteHouseholds:
     @cached_property
     def _households(self) -> Households:
         whole, members, possible = self.whole, self.members, self.possible
-        merged = _merged(members, possible, whole)
+        merged = _merged(members, possible, self.imperfect, whole)
         people = People(
             start=whole.days.start[members],
             end=whole.days.end[members],
@@ -235,7 +240,9 @@ class IncompleteHouseholds:
         return np.append(np.searchsorted(household, self.homes), len(household))
 
 
-def _merged(people: np.ndarray, possible: PossibleDays, whole: Exposure) -> _Merged:
+def _merged(
+    people: np.ndarray, possible: PossibleDays, imperfect: np.ndarray, whole: Exposure
+) -> _Merged:
     """These people's imputations, joined wherever the likelihood could not tell them apart."""
     imputations, days = whole.regression.imputations, whole.row_days
     place, row = segments(imputations.bounds, people)
@@ -251,10 +258,13 @@ def _merged(people: np.ndarray, possible: PossibleDays, whole: Exposure) -> _Mer
     profile = _in_use(patterns.profile, protected, np.minimum(first, earliest), last_seen)
     differs = (spreading[0] != spreading[1]) | (profile[0] != profile[1])
     kind_changes = np.where(differs, protected, NEVER)
-    changes = np.where(risk[0] != risk[1], protected, kind_changes)
+    test = _in_use(patterns.sensitivity, protected, earliest, latest)
+    record = record_of(test, possible.may_escape[person]) * imperfect[person]
+    changes = np.where((risk[0] != risk[1]) | (test[0] != test[1]), protected, kind_changes)
     share = imputations.share[row] / np.where(days.given[row], latest - earliest + 1, 1)
 
-    table, share = tally(place, *profile, *spreading, kind_changes, *risk, changes, weights=share)
+    of_kind = place, *profile, *spreading, kind_changes
+    table, share = tally(*of_kind, *risk, changes, *record, weights=share)
     kinds, kind = distinct(table[:, :6])
     rows = Rows(
         of_kind=running_totals(np.bincount(kind)),
@@ -263,6 +273,7 @@ def _merged(people: np.ndarray, possible: PossibleDays, whole: Exposure) -> _Mer
         infectivity=table[:, 3:5],
         susceptibility=table[:, 6:8],
         protected=table[:, 8],
+        record=table[:, 9:11],
     )
     profiles, _ = distinct(table[:, :3])
     return _Merged(rows, *(np.bincount(each[:, 0]) for each in (table, kinds, profiles)))
