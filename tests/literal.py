@@ -125,6 +125,16 @@ def digraph_household(members, parameters):
     return sum(probability[(infected == y).all(axis=1)].sum() for y in completions(members))
 
 
+def digraph_with_missed(members, parameters, sensitivity):
+    """Every digraph, times the chance that its infections would be recorded as they were."""
+    probability, _, infected = digraphs(*edge_chances(members, parameters))
+    for member, truly in zip(members, infected.T, strict=True):
+        if not (member.get("index_case") or pd.isna(member["infected"])):
+            positive = truly * sensitivity(member)
+            probability = probability * (positive if member["infected"] else 1 - positive)
+    return probability.sum()
+
+
 def digraph(people, parameters):
     return sum(math.log(digraph_household(members, parameters)) for members in households(people))
 
@@ -215,6 +225,18 @@ def completed_households(members, parameters, curve=None, lags=(1, 14), values=N
             completed,
             math.prod(weights) * math.exp(home_hazard(completed, parameters, curve, lags)),
         )
+
+
+def households_with_missed(members, sensitivity, *arguments):
+    """`completed_households` with no negative believed, times the chance of what was recorded."""
+    unknown = dict.fromkeys(["infected", "onset_earliest", "onset_latest"], np.nan)
+    doubted = [m | unknown if m["infected"] == 0 else m for m in members]
+    for completed, chance in completed_households(doubted, *arguments):
+        for was, now in zip(members, completed, strict=True):
+            if now["onset"] >= was["start"] and not pd.isna(was["infected"]):
+                found = sensitivity(on_day(now, now["onset"]))
+                chance *= found if was["infected"] else 1 - found
+        yield completed, chance
 
 
 def incomplete_hazard(people, *arguments):

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 from support import long_gaps, quietly, random_cohort, random_serology, small_gaps
 
 import hhtrans as ht
@@ -104,6 +105,22 @@ def test_digraph(seed):
     options = MIXINGS[seed % 6] | {"sum_out": {"adult": None}}
     core = ht.Digraph(study_with_ages(people, seed), formula, "adult", "size_class", **options)
     assert_right_gradient(core.internal.likelihood, random_theta(core.internal, seed))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_missed_cases(seed):
+    people = small_gaps(seed) if seed % 2 else random_serology(seed, 8, largest=5)
+    people["adult"] = people["adult"].mask(np.arange(len(people)) % 4 == 0)
+    prior, column = stats.beta(8, 2), ["adult", "vaccinated"][seed % 3 == 0]
+    options = MIXINGS[seed // 2] | {
+        "susceptibility": "adult + vaccinated",
+        "sum_out": {"adult": None, "vaccinated": None},
+        "sensitivity": {column: {0: [prior, 0.7, 1][seed // 4], 1: prior}},
+    }
+    core = [ht.Digraph, ht.Hazard][seed % 2](study_with_ages(people, seed), **options).internal
+    theta = random_theta(core, seed)
+    assert_right_gradient(core.likelihood, theta)
+    assert_right_gradient(core.constrained_likelihood, theta)  # as a sampler holds it
 
 
 @pytest.mark.parametrize(

@@ -45,6 +45,8 @@ from .transmission import Housemates, Roles, Transmission
 from .warnings import empty_levels, extreme_rates, no_cases, other_sizes, unmarked_index
 
 _LONGEST = 20  # times the draws asked for, at which chains that have not converged are given up
+STEPS_A_MINUTE = 2e10  # of arithmetic, so that the clock never decides a result
+_HESSIANS = 150  # for a maximum, if some intervals need the profile likelihood
 
 
 class Sampler(NamedTuple):
@@ -293,6 +295,8 @@ class RegressionCore(Core):
         For each row of the regression's imputations.
     imperfect
         The people whose recorded outcome comes from a test that can miss a case.
+    most_minutes, if_too_slow
+        How long a sum over those cases may take, and what a user can do instead.
     """
 
     regression: Regression
@@ -301,6 +305,8 @@ class RegressionCore(Core):
     patterns: Patterns
     vaccination: Vaccination
     imperfect: np.ndarray
+    most_minutes: ClassVar[int]
+    if_too_slow: ClassVar[str]
 
     @abstractmethod
     def _use(self, regression: Regression) -> None:
@@ -324,6 +330,25 @@ class RegressionCore(Core):
     def may_be_missed(self) -> np.ndarray:
         """The people who tested negative, and may be missed cases."""
         return self.imperfect & (self.study.infected == 0)
+
+    @abstractmethod
+    def exact_steps(self) -> float:
+        """About how many of arithmetic one evaluation of the likelihood takes."""
+
+    def check_affordable(self, task: str, steps: Callable[[], float]) -> None:
+        """Refuse a task that missed cases would make take too many `steps`."""
+        minutes = steps() / STEPS_A_MINUTE if self.may_be_missed.any() else 0
+        if minutes > self.most_minutes:
+            raise StudyError(
+                f"With a sensitivity below 1, anyone who tested negative could be a case. {task} "
+                f"sums over all such possibilities, which here could take {np.ceil(minutes):,.0f} "
+                f"CPU minutes; the limit is {self.most_minutes}. {self.if_too_slow}"
+            )
+
+    def maximum(self) -> tuple[Maximum, list[str]]:
+        evaluations = _HESSIANS * (len(self.parameters.free) + 1) ** 2
+        self.check_affordable("maximize()", lambda: evaluations * self.exact_steps())
+        return super().maximum()
 
     def vaccine_effects(self) -> VaccineEffects:
         return on_susceptibility(self.regression)

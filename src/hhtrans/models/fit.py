@@ -24,7 +24,7 @@ from .estimands import Ratios
 from .transmission import secondary_attack_rate
 
 _NO_LIMIT = 11.0  # a log ratio beyond this is a parameter running to its bound
-_FEWEST = 40  # draws. LOO needs 25, to fit the tail of its weights.
+FEWEST_DRAWS = 40  # draws. LOO needs 25, to fit the tail of its weights.
 
 
 class FittedModel(Protocol):
@@ -242,6 +242,7 @@ class Fit:
             minute. With fewer than all, a warning gives the Monte Carlo error.
         """
         core, posterior = sampled(self, "DIC")
+        core.check_exact()
         criteria = Criteria(core, posterior, draws)
         return criteria.dic(criteria.terms(core.likelihood, 1, "DIC"))
 
@@ -342,7 +343,7 @@ class Criteria:
         self._core, self._posterior = core, posterior
         chains, length, _ = posterior.draws.shape
         if draws is None:
-            wanted = max(core.affordable_draws(), _FEWEST)
+            wanted = max(core.affordable_draws(), FEWEST_DRAWS)
         else:
             wanted = whole_number("draws", draws, 2)
         each = int(min(np.ceil(wanted / chains), length))

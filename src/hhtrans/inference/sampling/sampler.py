@@ -81,7 +81,7 @@ def sample(likelihood: Likelihood, space: Space, run: Run, unseen: Unseen | None
     with working("Finding the mode" if run.progress else None):
         normal = _at_mode(likelihood, space)
     chains = Chains(likelihood, space, run, unseen.redraw if unseen else None, normal)
-    tuning = warm_up(chains.window, normal, run.chains, likelihood)
+    tuning = warm_up(chains.window, normal, run.chains, likelihood, unseen is not None)
     kind = _HAMILTONIAN if tuning.steps else _METROPOLIS
     words, pieces = f"{kind}. {unseen.description}" if unseen else kind, []
 

@@ -54,12 +54,14 @@ class _Trial(NamedTuple):
         return self.accepted < 0.7 or self.refined > 0.15
 
 
-def warm_up(window: Window, normal: Normal, chains: int, likelihood: Likelihood) -> Tuning:
+def warm_up(
+    window: Window, normal: Normal, chains: int, likelihood: Likelihood, unseen: bool
+) -> Tuning:
     """Tune the chains, starting from the normal approximation at the mode.
 
     They are Hamiltonian, but for two cases. With very few parameters, Metropolis sweeps may cost
     less than gradients, or than compiling them. And in a small problem that is far from normal,
-    many cheap sweeps get into the corners better.
+    many cheap sweeps get into the corners better. The chains may draw `unseen` data too.
     """
     size = len(normal.centre)
     at_mode = Tuning(normal, Skew.none(size))
@@ -77,7 +79,7 @@ def warm_up(window: Window, normal: Normal, chains: int, likelihood: Likelihood)
             return tuning
         if small and trial.refined > 2 * _SELDOM:
             break
-    return _metropolis(window, at_mode) if small else _hamiltonian(window, tuning, chains)
+    return _metropolis(window, at_mode) if small else _hamiltonian(window, tuning, chains, unseen)
 
 
 def _metropolis(window: Window, tuning: Tuning, most: float = math.inf) -> Tuning:
@@ -100,8 +102,11 @@ def _metropolis(window: Window, tuning: Tuning, most: float = math.inf) -> Tunin
     return tuning
 
 
-def _hamiltonian(window: Window, tuning: Tuning, chains: int) -> Tuning:
-    """Take finer steps until they are enough, then longer trajectories, and last thin them."""
+def _hamiltonian(window: Window, tuning: Tuning, chains: int, unseen: bool) -> Tuning:
+    """Take finer steps until they are enough, then longer trajectories, and last thin them.
+
+    Unseen data hold theta back however long a trajectory is, so such a chain is only thinned.
+    """
     for total in _LONG_WINDOWS:
         trial = _try(window, tuning, total, chains)
         tuning = trial.tuning
@@ -109,6 +114,10 @@ def _hamiltonian(window: Window, tuning: Tuning, chains: int) -> Tuning:
             tuning = tuning._replace(steps=_STEPS[_STEPS.index(tuning.steps) + 1])
         elif trial.lag < _AIM:
             break
+        elif unseen:
+            tuning = tuning._replace(thin=_thinning(tuning.thin, trial.lag, _MOST_TRAJECTORIES))
+            if trial.lag < 2 * _AIM or tuning.thin == _MOST_TRAJECTORIES:
+                break
         elif tuning.quarters < _MOST_QUARTERS:
             tuning = tuning._replace(quarters=2 * tuning.quarters)
         else:
@@ -119,7 +128,7 @@ def _hamiltonian(window: Window, tuning: Tuning, chains: int) -> Tuning:
 def _try(window: Window, tuning: Tuning, total: int, chains: int) -> _Trial:
     rows = window(tuning, _BATCH * math.ceil(total / chains / _BATCH))
     z, gradients = np.split(rows[..., FIRST_Z:], 2, axis=-1)
-    shares = rows[..., :FIRST_Z].mean(axis=(0, 1))
+    shares = rows[..., :FIRST_Z].mean(axis=(0, 1)) / tuning.thin
     pooled = np.concatenate(z)
     skew = Skew.of(pooled)
     normal = _refitted(tuning.normal, *straightened(pooled, np.concatenate(gradients), skew))

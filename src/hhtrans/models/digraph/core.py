@@ -7,6 +7,10 @@ import numpy as np
 
 from ...errors import refuse
 from ...inference.likelihood import Likelihood
+from ...inference.records import unpack
+from ...inference.sampling.posterior import Posterior
+from ...inference.sampling.sampler import Run
+from ...inference.space import Space
 from ...regression import parameters as defaults
 from ...regression.design import by_status
 from ...regression.effects import Formulas, Regression, regression_of
@@ -19,21 +23,25 @@ from ...study.line_list import OR_SUM_OUT, TO_SIMULATE, LineList, levels_of, mis
 from ..core import RegressionCore, Sampler, Vaccination
 from ..final_outcomes.roster import NEGATIVE, Roster, targets
 from ..final_outcomes.simulator import NONE, SOURCE_NAMES, simulate_study
-from ..final_outcomes.statistics import study_rows
+from ..final_outcomes.statistics import steps_of, study_rows
 from ..transmission import Roles, Transmission
 from ..warnings import lone_contacts
 from .augmentation import sample_by_augmentation
-from .kernel import digraph_likelihood
+from .kernel import Statistics, digraph_likelihood
 from .sources import ExactRisks
 
-_IF_TOO_SLOW = (
-    "With a sensitivity below 1, anyone who tested negative could be a case. Group the covariates' "
-    "values, so that fewer members differ; or use Hazard, whose sample() draws the missed cases."
-)
+_EVALUATIONS = 3  # for each draw
+_WARM_UP = 10_000  # draws
 
 
 class DigraphCore(RegressionCore):
     """See `Digraph` for the arguments. It reads the study through its `roster`."""
+
+    most_minutes = 10
+    if_too_slow = (
+        "Group the covariates' values, so that fewer members of a large household differ; or give "
+        "each person's start and end to Hazard, whose sample() draws the missed cases."
+    )
 
     def __init__(
         self,
@@ -84,11 +92,19 @@ class DigraphCore(RegressionCore):
         advice = "FinalSize takes large households, with people in a few groups."
         roster = self.roster
         if self.may_be_missed.any():
-            advice = _IF_TOO_SLOW
+            advice = f"Anyone who tested negative could be a missed case. {self.if_too_slow}"
             status = np.where(self.may_be_missed[roster.order], NEGATIVE, roster.status)
             roster = roster._replace(status=status)
         rows = study_rows(roster, self.study, cell, advice)
         return digraph_likelihood(rows, roster.patterns, self.regression.predictors)
+
+    def exact_steps(self) -> float:
+        return steps_of(unpack(self.likelihood.packed, Statistics).households.configurations)
+
+    def posterior(self, space: Space, run: Run, method: str = "adaptive") -> Posterior:
+        evaluations = _EVALUATIONS * (_WARM_UP + run.draws * run.chains)
+        self.check_affordable("sample()", lambda: evaluations * self.exact_steps())
+        return super().posterior(space, run, method)
 
     def samplers(self) -> dict[str, Sampler]:
         paper = partial(sample_by_augmentation, self.roster, self.regression)

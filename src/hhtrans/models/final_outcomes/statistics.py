@@ -128,6 +128,17 @@ def likelihood_of(kernel: Kernel, data: tuple, households: Households) -> Likeli
     return Likelihood(kernel, data, count * extent.pairs_of_sets * extent.kinds, _GRADIENT_COST)
 
 
+def steps_of(configurations: Configurations) -> float:
+    """A closer figure than that bound: each recursion's steps, and each sum's over the unknown."""
+    kinds, infected, unknown, *_ = configurations
+    count, (owner, _) = np.diff(kinds), spread(np.diff(kinds))
+    recursions, outcomes = (
+        np.exp(np.bincount(owner, np.log(ways), len(count)))
+        for ways in (comb(infected + unknown + 3, 3), unknown + 1)
+    )
+    return float(recursions @ configurations.last + outcomes @ (count + 1) ** 2)
+
+
 def _forces(
     ordered: list[_Configuration], patterns: Patterns, mixing: Mixing, exposed: np.ndarray | None
 ) -> tuple[Configurations, Pairs]:

@@ -50,11 +50,11 @@ def infected_at_home(core: HazardCore, fit: Scenario) -> pd.Series:
     chance, exposure = np.zeros(len(core.study)), core.partition.complete
     incomplete = core.partition.incomplete
     chance[exposure.cases.person] = _household_shares(exposure, scenario_thetas(core, fit, 2000))
-    if incomplete:
-        thetas = scenario_thetas(core, fit, _DRAWS)
+    cases = core.days.event
+    if incomplete and (with_cases := np.isin(incomplete.homes, core.study.household[cases])).any():
+        thetas, incomplete = scenario_thetas(core, fit, _DRAWS), incomplete.only(with_cases)
         found = _averages(incomplete, statistics_of(exposure), thetas)
         chance[incomplete.members] = found.at_home
-    cases = core.days.event
     return pd.Series(chance[cases], core.study.table.index[cases], name="infected_at_home")
 
 

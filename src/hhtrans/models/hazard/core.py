@@ -19,7 +19,8 @@ from ...study import limits
 from ...study.curve import Curve
 from ...study.line_list import OR_SUM_OUT, LineList
 from ...study.timeline import Timeline, possible_days, timeline
-from ..core import RegressionCore, Sampler, Vaccination
+from ..core import STEPS_A_MINUTE, RegressionCore, Sampler, Vaccination
+from ..fit import FEWEST_DRAWS
 from ..transmission import Transmission, day_of_exposure
 from ..warnings import no_cases, unmarked_index
 from . import interval
@@ -28,8 +29,6 @@ from .incomplete.sampler import redraw_once
 from .kernel import FIRST_TERM, SCALE, SHAPE, USUAL_SCALE, USUAL_SHAPE, IntervalRules, fits_window
 from .simulator import Seasons
 from .statistics import Partition
-
-_HALF_A_MINUTE = 1e10  # in steps of arithmetic, so that the clock never decides a result
 
 
 class HazardCore(RegressionCore):
@@ -48,6 +47,8 @@ class HazardCore(RegressionCore):
     """
 
     timed = True
+    most_minutes = 3  # since sample() seldom needs one
+    if_too_slow = "Use sample(), which draws the missed cases, or Digraph, which needs no days."
 
     def __init__(
         self,
@@ -86,6 +87,13 @@ class HazardCore(RegressionCore):
         moments = days.start, days.last_at_risk, days.end
         self.vaccination = Vaccination(*(day >= days.protected for day in moments))
 
+    @cached_property
+    def _as_recorded(self) -> Partition:
+        """The households if no case were missed, for checks of the intervals that were seen."""
+        if not self.imperfect.any():
+            return self.partition
+        return Partition.of(self.exposure, self.possible, np.zeros_like(self.imperfect))
+
     def sources(self) -> np.ndarray:
         return self.partition.sources()
 
@@ -96,12 +104,17 @@ class HazardCore(RegressionCore):
 
     def check_exact(self) -> None:
         self.partition.check_exact()
+        if incomplete := self.partition.incomplete:  # with no household counted for another
+            self.check_affordable("DIC or LOO", lambda: FEWEST_DRAWS * incomplete.steps.sum())
+
+    def exact_steps(self) -> float:
+        return self.likelihood.cost
 
     def affordable_draws(self) -> float:
         incomplete = self.partition.incomplete
         if not incomplete or self.partition.is_cheap:
             return np.inf
-        return _HALF_A_MINUTE / incomplete.steps.sum()
+        return STEPS_A_MINUTE / 2 / incomplete.steps.sum()
 
     @property
     def given(self) -> np.ndarray:
@@ -251,7 +264,7 @@ class HazardCore(RegressionCore):
 
     def data_warnings(self) -> list[str]:
         messages = no_cases(self.study)
-        if not messages and not self.partition.links():
+        if not messages and not self._as_recorded.links():
             messages = [
                 f"No case follows a housemate's within {self.exposure.window} days, so there are "
                 "no secondary cases. The data put only an upper limit on household transmission."
@@ -264,7 +277,7 @@ class HazardCore(RegressionCore):
         if self.parameters.fixed.get("household") == 0:  # the serial interval plays no part
             return super().fit_warnings(result)
         return [
-            *interval.window_warnings(self, self.partition, result),
+            *interval.window_warnings(self, self._as_recorded, result),
             *interval.collapse_warnings(self, self.exposure.lags, result),
             *super().fit_warnings(result),
         ]

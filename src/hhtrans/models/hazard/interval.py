@@ -82,7 +82,7 @@ def window_warnings(core: Core, partition: Partition, result: Result) -> list[st
     """A warning if the serial interval is cut short by the window."""
     window, theta = partition.complete.window, result.theta
     wider = min(_WIDER * window, limits.WINDOW_DAYS)
-    gain = 0.0 if is_fixed(core) else _gain(core, partition, theta, wider)
+    gain = 0.0 if is_fixed(core) else _gain(core, partition.cheap_part(), theta, wider)
     if gain > _GAIN:
         return [
             f"The window of {window} days binds: with window={wider} the log-likelihood is "
@@ -116,15 +116,14 @@ def collapse_warnings(core: Core, lags: range, result: Result) -> list[str]:
     ]
 
 
-def _gain(core: Core, whole: Partition, theta: np.ndarray, wider: int) -> float:
+def _gain(core: Core, partition: Partition, theta: np.ndarray, wider: int) -> float:
     """The rise in the maximum log-likelihood with a wider window, the terms being held."""
-    partition = whole.cheap_part()
     window, wide = partition.complete.window, partition.widened(wider)
     if wide.links() == partition.links():  # no case could have a new source
         return 0.0
     terms = dict(zip(core.parameters.names[FIRST_TERM:], theta[FIRST_TERM:], strict=True))
     space = core.search_space(core.parameters.fixed | terms)
-    narrow = core.likelihood if whole.is_cheap else partition.likelihood()
+    narrow = partition.likelihood()
     widened = _maximised(wide.likelihood(), _stretched(space, wider / window), wider)
     return widened - max(_maximised(narrow, space, window), narrow(theta))
 

@@ -68,14 +68,16 @@ class IncompleteHouseholds:
     def members(self) -> np.ndarray:
         """Those who could be cases, or who lack a covariate. The rest are only `Spells`.
 
-        Whoever has the most possible days comes first, since a sum takes their days in runs.
+        Whoever has the most possible days comes first, since a sum takes their days in runs. After
+        that they are in the order of their patterns, so that more households are seen to be alike.
         """
         members, (earliest, latest, *_) = self.everyone, self.possible
         if self.whole.regression.is_even:
             several = np.diff(self.whole.regression.imputations.bounds)[members] > 1
             members = members[several | (latest[members] < NEVER)]
-        keys = (earliest - latest)[members], self.whole.study.household[members]
-        return members[np.lexsort(keys)]
+        alike = np.column_stack([self.whole.days.protected, *self.whole.patterns]).T
+        keys = np.array([*alike, earliest - latest, self.whole.study.household])
+        return members[np.lexsort(keys[:, members])]
 
     @cached_property
     def completions(self) -> np.ndarray:
@@ -99,10 +101,15 @@ class IncompleteHouseholds:
         runs = np.minimum(days, size * (self.whole.window + 1))
         return _STEPS * size * self.completions * runs / days
 
-    @property
+    @cached_property
     def cheap(self) -> np.ndarray:
-        """Whether a sampler sums each household."""
-        return self.completions <= CHEAP
+        """Whether a sampler sums each household.
+
+        Missed cases make nearly all incomplete. Once some are drawn, it is quicker to draw all.
+        """
+        cheap, household = self.completions <= CHEAP, self.whole.study.household
+        negative = np.isin(self.homes, household[self.imperfect & self.possible.may_escape])
+        return cheap if cheap[negative].all() else cheap & ~negative
 
     def only(self, kept: np.ndarray) -> Self:
         """Some of these households."""
@@ -113,12 +120,14 @@ class IncompleteHouseholds:
         beyond = self.completions > limits.COMPLETIONS
         if beyond.any():
             labels = self.whole.study.household_labels[self.homes[beyond]]
+            advice = "narrow those people's days with onset_earliest and onset_latest"
+            if np.any(self.imperfect & self.possible.may_escape):
+                advice = "Digraph: with a sensitivity below 1, each negative result is unknown too"
             raise StudyError(
                 "The exact likelihood sums over every way of completing what is unknown in a "
                 f"household, up to a limit of {limits.COMPLETIONS:,} ways. Household "
                 f"{listed(labels, 6)} has more, so there is no log_likelihood, maximize(), DIC or "
-                "LOO. Use sample(), which has no such limit, or narrow those people's days with "
-                "onset_earliest and onset_latest."
+                f"LOO. Use sample(), which has no such limit, or {advice}."
             )
 
     def record(

@@ -15,9 +15,9 @@ from ....inference.records import Packed, Reals, unpack
 from ....inference.sampling.chain import accept
 from ....study.timeline import NEVER
 from ..kernel import SCALE
-from .completion import Incomplete, Workspace, chance_of, list_sources, log_of, workspace_at
+from .completion import Incomplete, People, Workspace, chance_of, list_sources, log_of, workspace_at
 
-_NEAR_SHARE = _ESCAPE_SHARE = 0.5
+_NEAR_SHARE = 0.5
 _SETTLING_SWEEPS = 300
 _NEXT_TO_NOTHING = 1e-30
 
@@ -44,9 +44,17 @@ def _anchors(home: int, person: int, reach: int, work: Workspace) -> int:
 
 
 @step
+def _escape_share(person: int, now: int, people: People) -> float:
+    """That of the offers to someone whose onset is `now`. Most who may escape do."""
+    return 0.0 if not people.may_escape[person] else 0.5 if now == NEVER else 0.9
+
+
+@step
 def _offer(person: int, anchors: int, reach: int, work: Workspace, rng: np.random.Generator) -> int:
     people = work.households.people
-    if people.may_escape[person] and rng.random() < _ESCAPE_SHARE:
+    if people.may_escape[person] and rng.random() < _escape_share(
+        person, work.completion.onset[person], people
+    ):
         return NEVER
     if anchors and rng.random() < _NEAR_SHARE:
         return work.sources.onset[_pick(0, anchors - 1, rng)] + _pick(-reach, reach, rng)
@@ -54,21 +62,22 @@ def _offer(person: int, anchors: int, reach: int, work: Workspace, rng: np.rando
 
 
 @step
-def _offer_chance(person: int, day: int, anchors: int, reach: int, work: Workspace) -> float:
+def _offer_chance(
+    person: int, now: int, day: int, anchors: int, reach: int, work: Workspace
+) -> float:
     """That `_offer` gives this day, and that any one of the person's kinds goes with it."""
     people = work.households.people
     kinds = people.kinds[person + 1] - people.kinds[person]
+    escape = _escape_share(person, now, people)
     if day == NEVER:
-        return _ESCAPE_SHARE / kinds if people.dilutes[person] else _ESCAPE_SHARE
+        return escape / kinds if people.dilutes[person] else escape
     chance = 1 / (people.latest[person] - people.earliest[person] + 1)
     if anchors:
         near = 0
         for c in range(anchors):
             near += abs(day - work.sources.onset[c]) <= reach
         chance = (1 - _NEAR_SHARE) * chance + _NEAR_SHARE * near / (anchors * (2 * reach + 1))
-    if people.may_escape[person]:
-        chance *= 1 - _ESCAPE_SHARE
-    return chance / kinds
+    return (1 - escape) * chance / kinds
 
 
 @step
@@ -88,8 +97,8 @@ def _move_one(
     no_change = day == old_day == NEVER and not people.dilutes[person]
     if no_change or not (day == NEVER or people.earliest[person] <= day <= people.latest[person]):
         return log_density
-    odds = _offer_chance(person, old_day, anchors, reach, work)
-    odds /= _offer_chance(person, day, anchors, reach, work)
+    odds = _offer_chance(person, day, old_day, anchors, reach, work)
+    odds /= _offer_chance(person, old_day, day, anchors, reach, work)
     onset[person] = day
     kind[person] = _pick(people.kinds[person], people.kinds[person + 1] - 1, rng)
     trial = log_of(chance_of(home, work, 0.0, None))
