@@ -19,6 +19,7 @@ parts:
       - file: book/validation/calibration
       - file: book/validation/methods
       - file: book/validation/incomplete
+      - file: book/validation/missed-cases
   - caption: More real data
     chapters:
       - file: book/applications/hong-kong

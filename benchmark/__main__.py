@@ -274,6 +274,8 @@ def main() -> int:
             f"A long undated cohort, {step}: CPU seconds": (taken, "at most", 60)
             for step, taken in waits.undated_cohort().items()
         },
+        "Missed cases, Digraph: CPU seconds": (waits.missed_cases(ht.Digraph), "at most", 15),
+        "Missed cases, Hazard: CPU seconds": (waits.missed_cases(ht.Hazard), "at most", 60),
         "The README's example, nothing compiled: CPU seconds": (first_fit, "at most", 20),
         "The README's example, nothing compiled: times 1.0.0's": (first_ratio, "at most", 1.25),
     }

@@ -1,4 +1,4 @@
-"""The longest waits that a user meets: a first fit, and a long cohort with undated cases."""
+"""The longest waits that a user meets: a first fit, undated cases, and missed ones."""
 
 import os
 import re
@@ -8,11 +8,14 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from scipy import stats
 
 import hhtrans as ht
 
+from .cases import DAYS, RATES
 from .timing import cpu
 
 ROOT = Path(__file__).parents[1]
@@ -62,3 +65,20 @@ def undated_cohort() -> dict[str, float]:
             "DIC": cpu(fit.dic)[0],
             "saved": cpu(lambda: fit.trace.to_netcdf(Path(folder, "fit.nc")))[0],
         }
+
+
+def missed_cases(kind: Any) -> float:
+    """CPU seconds for a default fit with an estimated sensitivity: the median of three studies."""
+    options: dict[str, Any] = {"susceptibility": "child + vaccinated", "infectivity": "child"}
+    options["sensitivity"] = stats.beta(17, 5)
+    truth = RATES | {"household": 0.25, "susceptibility[vaccinated]": -0.7, "sensitivity": 0.8}
+    truth |= {"susceptibility[child]": 0.4, "infectivity[child]": 0.3}
+
+    def once(seed: int) -> float:
+        sizes = dict.fromkeys(range(2, 7), 1.0)
+        design = ht.datasets.cohort(300, sizes, days=DAYS, index_cases=True, seed=seed)
+        study = ht.Hazard(design, **options).simulate(truth, seed)
+        kind(study, **options).sample(1, 10, 1, progress=False)  # to compile
+        return cpu(lambda: kind(study, **options).sample(seed, progress=False).summary())[0]
+
+    return statistics.median(map(once, range(3)))

@@ -71,6 +71,7 @@ def warm_up(
         if tuning.thin <= most:
             return tuning
     small = size <= _FEW_PARAMETERS and _MOST_SWEEPS * likelihood.cost < _LITTLE_WORK
+    small &= not unseen  # those alone would make it seem far from normal
     tuning = _try(window, at_mode._replace(steps=_STEPS[0]), _FIRST_WINDOW, chains).tuning
     for total in _SHORT_WINDOWS:
         trial = _try(window, tuning, total, chains)

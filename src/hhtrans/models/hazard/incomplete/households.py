@@ -164,7 +164,10 @@ class IncompleteHouseholds:
         households.repeats[:] = np.bincount(first, count, len(alike))
         steps = np.where(households.summed, self.steps, _STEPS * np.diff(households.members))
         cost = float(steps @ (households.repeats > 0))
-        return Likelihood(kernel.log_likelihood, data, cost, 4)
+        has_sums = np.any(
+            self.completions[households.summed > 0] > 1
+        )  # visited twice by a gradient
+        return Likelihood(kernel.log_likelihood, data, cost, 4 if has_sums else 2)
 
     def sources(self) -> np.ndarray:
         """Whether each person of the study could be a case here, with a housemate still at risk."""
