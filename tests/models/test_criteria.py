@@ -24,7 +24,7 @@ def fit():
 @pytest.fixture
 def time_for(fit, monkeypatch):
     steps = fit.model.internal.partition.incomplete.steps.sum()
-    return lambda draws: monkeypatch.setattr(core, "_HALF_A_MINUTE", (draws - 0.5) * steps)
+    return lambda draws: monkeypatch.setattr(core, "STEPS_A_MINUTE", 2 * (draws - 0.5) * steps)
 
 
 def test_fewer_draws_give_dic_within_the_error_that_they_report(fit, time_for):

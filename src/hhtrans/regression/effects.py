@@ -210,8 +210,8 @@ class Regression:
     @cached_property
     def types(self) -> tuple[Patterns, np.ndarray]:
         """The distinct sets of `patterns`, and each row's when unvaccinated and when vaccinated."""
-        kinds, kind = distinct(np.column_stack([each.ravel() for each in self.patterns]))
-        return Patterns(*np.ascontiguousarray(kinds.T)), kind.reshape(-1, 2)
+        kinds, kind = distinct(np.stack([x.ravel() for x in self.patterns], 1, dtype=np.int32))
+        return Patterns(*np.ascontiguousarray(kinds.T, dtype=np.int64)), kind.reshape(-1, 2)
 
     @cached_property
     def _housemates(self) -> PairRows:
