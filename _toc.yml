@@ -37,6 +37,7 @@ parts:
       - file: book/reference/glossary
       - file: book/reference/notation
       - file: book/reference/line-list
+      - file: book/reference/saved-fits
       - file: book/reference/api
       - file: book/reference/limits
       - file: book/reference/data

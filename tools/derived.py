@@ -26,8 +26,8 @@ def example_cohort() -> pd.DataFrame:
     return people[columns].astype({"infected": int, "vaccinated": int})
 
 
-def field_study() -> str:
-    """The guide's untidy file: 300 synthetic households, each recruited through a case."""
+def field_study() -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The guide's people and their swabs: 300 synthetic households, recruited through a case."""
     rng = np.random.default_rng(1)
     design = ht.datasets.cohort(300, {3: 1, 4: 2, 5: 1}, days=12, index_cases=True, seed=rng)
     truth = {"community": 0.002, "household": 0.2, "shape": 3.0, "scale": 3.2}
@@ -43,20 +43,25 @@ def field_study() -> str:
     def by_chance(share: float) -> pd.Series:
         return pd.Series(rng.random(count) < share, people.index)
 
-    unswabbed, silent = contact & by_chance(0.05), contact & by_chance(0.3)
-    age = np.where(people["child"], rng.integers(1, 18, count), rng.integers(22, 65, count))
+    labels, rounds = pd.Series([f"P{k:04}" for k in range(1, count + 1)]), []
+    swabbed = contact & ~by_chance(0.05)
+    for day in range(0, 13, 3):  # a case sheds for nine days from their onset
+        result = (day - people["onset"]).between(0, 8).map({True: "POS", False: "NEG"})
+        result = result.mask(contact & by_chance(0.02), "inconclusive")
+        swabs = pd.DataFrame({"ID": labels, "Date": dates(0 * people["end"] + day), "PCR": result})
+        rounds.append(swabs[swabbed if day else ~contact])
+    swabs = pd.concat(rounds).sort_index(kind="stable")
+    confirmed = labels.isin(swabs["ID"][swabs["PCR"] == "POS"])
+    age_group = people["child"].map({1: "Child", 0: "Adult"})
     columns = {
+        "ID": labels,
         "HH no": people["household"].map("H{:03}".format),
         "Role": np.where(contact, "CONTACT", "CASE"),
-        "Age": pd.Series(age, people.index).mask(by_chance(0.02), 999),
-        "Flu jab": people["vaccinated"].map({1: "Y", 0: "N"}).mask(by_chance(0.04), "?"),
-        "PCR": people["infected"].map({1: "POS", 0: "NEG"}).mask(unswabbed, "not done"),
-        "Fell ill": dates(people["onset"].mask(unswabbed | silent)),
-        "First pos swab": dates((3 * np.ceil(people["onset"] / 3)).mask(unswabbed)),
-        "Last visit": dates(people["end"]),
+        "Age group": age_group.mask(by_chance(0.02), "999"),
+        "Flu jab": people["vaccinated"].map({1: "Yes", 0: "No"}).mask(by_chance(0.04), "?"),
+        "Fell ill": dates(people["onset"].where(confirmed & ~(contact & by_chance(0.3)))),
     }
-    table = pd.DataFrame(columns).to_csv(sep=";", index=False, lineterminator="\n")
-    return f"Household flu study (synthetic data)\n{table}"
+    return pd.DataFrame(columns), swabs
 
 
 def draw_readme_figure() -> None:
@@ -74,6 +79,7 @@ def draw_readme_figure() -> None:
 
 if __name__ == "__main__":
     example_cohort().to_csv(BOOK / "guide" / "synthetic-cohort.csv", index=False)
-    (BOOK / "guide" / "synthetic-field-study.csv").write_text(field_study(), "utf-8")
+    for name, table in zip(["people", "swabs"], field_study(), strict=True):
+        table.to_csv(BOOK / "guide" / f"synthetic-{name}.csv", index=False, lineterminator="\n")
     write_counts()
     draw_readme_figure()

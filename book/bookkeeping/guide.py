@@ -1,5 +1,11 @@
 """The guide shows only what a user would type, so its tables are labelled from here."""
 
+import atexit
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
 import pandas as pd
 from IPython import get_ipython
 
@@ -19,3 +25,14 @@ def begin(seed: int) -> None:
     """Start a page of the guide."""
     page.begin(seed, "synthetic")
     get_ipython().display_formatter.formatters["text/html"].for_type(pd.DataFrame, labelled)
+
+
+def work_on_copies(*files: str) -> None:
+    """Keep what a page saves out of the book's folder. A downloaded page stays where it is."""
+    if Path.cwd().resolve().parent != Path(__file__).resolve().parents[1]:
+        return
+    folder = tempfile.mkdtemp()
+    for name in files:
+        shutil.copy(name, folder)
+    os.chdir(folder)
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)

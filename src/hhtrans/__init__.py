@@ -19,6 +19,7 @@ from .study.curve_reader import read_curve
 from .study.reader import read_study
 from .study.serology import seroconversion, titre_level
 from .study.study import Study
+from .study.swabs import from_swabs
 
 __all__ = [
     "DailyContact",
@@ -34,6 +35,7 @@ __all__ = [
     "compare",
     "cox",
     "datasets",
+    "from_swabs",
     "read_counts",
     "read_curve",
     "read_study",

@@ -27,3 +27,4 @@ def test_a_downloaded_chapter_runs_in_an_empty_folder(name, tmp_path, monkeypatc
     outputs = [out for cell in chapter.cells for out in cell.get("outputs", [])]
     assert any("image/png" in out.get("data", {}) for out in outputs)
     assert (tmp_path / "template.csv").read_text() == "the reader's own"
+    assert (tmp_path / "fit.nc").exists() == (name != "index")

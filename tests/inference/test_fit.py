@@ -1,13 +1,11 @@
 import pickle
-import re
 
 import arviz as az
 import literal
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import stats
-from support import REFERENCE, ROOT, quietly, random_serology
+from support import REFERENCE, quietly, random_serology
 
 import hhtrans as ht
 
@@ -90,19 +88,6 @@ def test_traces_can_be_copied_and_compared(fit):
         assert copy.equals(trace)
         copy["log_likelihood"]["outcomes"].values[:] = 0
         assert trace["log_likelihood"]["outcomes"].sum() < 0
-
-
-def test_the_guides_lines_save_a_fit_twice(tmp_path, monkeypatch):
-    page = (ROOT / "book" / "guide" / "your-own-data.md").read_text("utf-8")
-    lines, model = (
-        re.findall(r"```python\n(.*?)```", page, re.S)[-1],
-        ht.FinalSize(ht.datasets.klick_2011()),
-    )
-    monkeypatch.chdir(tmp_path)
-    for seed in (1, 2):
-        names = {"fit": model.sample(seed), "report": pd.DataFrame()}
-        exec(lines, names)
-        assert np.array_equal(names["saved"].posterior["cpi"], names["fit"].trace.posterior["cpi"])
 
 
 def test_derive_takes_statements_and_bare_arrays():

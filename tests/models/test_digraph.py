@@ -237,3 +237,27 @@ def test_a_covariate_of_cases_alone_is_recovered():
     assert (abs(table["estimate"] - pd.Series(truth)) < 4 * table["se"]).all()
     rates = fit.secondary_attack_rate("from_silent")["estimate"]
     assert rates[0] == pytest.approx(1 - np.exp(-fit.estimates["household"]))
+
+
+@pytest.mark.parametrize("options", [{}, {"by_source": "adult", "household_by": "size_class"}])
+def test_strategies_for_a_vaccine_that_the_study_did_not_have(options):
+    people = random_serology(1, 30).assign(child=lambda x: 1 - x["adult"])
+    having = ht.Digraph(ht.read_study(people), "adult + vaccinated", "adult", **options)
+    lacking = ht.Digraph(
+        ht.read_study(people.drop(columns="vaccinated")), "adult", "adult", **options
+    )
+    values = dict(zip(lacking.parameter_names, np.linspace(0.1, 0.8, 9), strict=False))
+    fitted, other = (values | {"susceptibility[vaccinated]": np.log(x)} for x in (0.3, 2))
+    expected = having.vaccination_strategies(fitted, seed=1)
+    for model, parameters in [(lacking, values), (having, other)]:
+        assumed = model.vaccination_strategies(parameters, effectiveness=0.7, seed=1)
+        pd.testing.assert_frame_equal(assumed, expected)
+    perfect = lacking.vaccination_strategies(values, effectiveness=1)
+    assert perfect.at[("half", "all children", "child", "any"), "estimate"] < 1e-12
+    for effectiveness, message in [
+        (None, "effectiveness=0.7"),
+        (70, "at most 1"),
+        ("0.7", "at most"),
+    ]:
+        with pytest.raises(ht.StudyError, match=message):
+            lacking.vaccination_strategies(values, effectiveness=effectiveness)

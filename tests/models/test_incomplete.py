@@ -222,8 +222,6 @@ def test_the_stated_limit_is_exact(people, days):
         ({"infected": [1, None], "onset_latest": [None, -1]}, "row 1.*no possible day"),
         ({"onset": [9, None]}, "row 1.*no possible day"),
         ({"onset_earliest": [None, 5], "onset_latest": [None, 4]}, "row 1.*after.*onset_latest"),
-        ({"onset_earliest": [1, None]}, "row 0.*after this person's onset"),
-        ({"onset_latest": [-1, None]}, "row 0.*after this person's onset_latest"),
     ],
 )
 def test_refusals(changes, message):

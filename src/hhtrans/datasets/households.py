@@ -8,6 +8,7 @@ from ..study.counts import read_counts
 from ..study.curve_reader import read_curve
 from ..study.reader import read_study
 from ..study.study import Study
+from ..study.swabs import from_swabs
 from .files import fetch
 
 _COLUMNS = {
@@ -84,16 +85,13 @@ def hong_kong_trial() -> Study:
     """
     people = _file("adherence_m").set_index(_PERSON).join(_file("hchar_h").set_index("hhID"))
     swabs = _file("home_pcr").pivot(index=_PERSON, columns="visit", values="qPCR")
-    swabs = swabs.reindex(people.index).to_numpy()
-    visits = people[["v1_day", "v2_day", "v3_day"]].to_numpy(dtype=float)
+    swabs, visits = np.sign(swabs.reindex(people.index)), people[["v1_day", "v2_day", "v3_day"]]
+    outcomes, first_visit = from_swabs(swabs, visits), visits["v1_day"]
     index = people.index.get_level_values("member") == 0
 
-    case = (swabs[:, 0] == 0) & (swabs[:, 1:] > 0).any(axis=1)
-    onset = np.where(case, visits[:, 0] + _first_ill_day().reindex(people.index), np.nan)
-    undated = case & np.isnan(onset)
-    first_positive = np.where(swabs > 0, visits, np.inf).min(axis=1)
-    negative_before = (swabs == 0) & (visits < first_positive[:, None])
-    last_negative = np.where(negative_before, visits, -np.inf).max(axis=1)
+    case = (swabs[1] == 0) & (outcomes["infected"] == 1)
+    onset = (first_visit + _first_ill_day().reindex(people.index)).where(case)
+    undated = case & onset.isna()
 
     table = pd.DataFrame(
         {
@@ -102,19 +100,19 @@ def hong_kong_trial() -> Study:
             "index_case": index,
             "infected": case | index,
             "onset": np.where(index, 0, onset),
-            "onset_earliest": np.where(undated, last_negative + 1, np.nan),
-            "onset_latest": np.where(undated, first_positive, np.nan),
-            "start": np.where(index, np.nan, visits[:, 0]),
-            "end": visits[:, 2],
+            "onset_earliest": outcomes["onset_earliest"].where(undated),
+            "onset_latest": outcomes["onset_latest"].where(undated),
+            "start": first_visit.mask(index),
+            "end": visits["v3_day"].astype(float),
             "arm": people["intervention"].map(_ARMS),
             "child": (people["age"] <= 15).astype(float).where(people["age"].notna()),
             "vaccinated": people["vaccine08"],
             "asymptomatic": np.where(case | index, undated, np.nan),
             "reached_early": people["onset_v1_delay"] <= 36,
-            "swabbed": ~np.isnan(swabs[:, 0]) & ~np.isnan(swabs[:, 1:]).all(axis=1),
+            "swabbed": swabs[1].notna() & swabs[[2, 3]].notna().any(axis=1),
         }
     ).reset_index(drop=True)
-    as_required = pd.Series((swabs[:, 0] > 0) == index).groupby(table["household"]).transform("all")
+    as_required = ((swabs[1] == 1) == index).groupby("hhID").transform("all").to_numpy()
     return read_study(table[as_required].reset_index(drop=True))
 
 

@@ -1,6 +1,6 @@
 """A maximum of the likelihood, with intervals that stay inside each parameter's range."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,8 +11,8 @@ from scipy.special import stdtrit
 from ..errors import listed
 from .fit import describe_prior
 from .likelihood import Likelihood
-from .newton import find_mode
-from .profile import Z95, Profiles, Region
+from .newton import Mode, find_mode
+from .profile import Z95, End, Profiles, Region
 from .progress import working
 from .result import INTERVAL, Derived, Estimates, Result
 from .space import Space
@@ -76,13 +76,21 @@ class Maximum(Result):
     """The maximum of a likelihood, at the point `z` of the unconstrained scale.
 
     Intervals are Wald's on that scale. For a `weak` parameter, which the data barely determine or
-    whose maximum is on a bound, they come from the profile likelihood.
+    whose maximum is on a bound, they come from the profile likelihood. Given an earlier
+    one's `state`, it repeats none of the searches.
     """
 
-    def __init__(self, likelihood: Likelihood, space: Space) -> None:
+    def __init__(
+        self, likelihood: Likelihood, space: Space, state: Mapping[str, np.ndarray] | None = None
+    ) -> None:
         self.likelihood, self.space = likelihood, space
-        with working("Maximising"):
-            mode = find_mode(likelihood, space)
+        if state is None:
+            with working("Maximising"):
+                mode = find_mode(likelihood, space)
+        else:
+            z, (log_density, gain) = state["z"].reshape(len(space.free)), state["search"]
+            mode = Mode(z, log_density, state["information"], gain)
+        self._mode = mode
         self.z, self.log_density, self.converged = mode.z, mode.log_density, mode.converged
         self.theta = space.theta(self.z)
         information = mode.information
@@ -93,6 +101,30 @@ class Maximum(Result):
         self._sd = np.sqrt(np.diag(self.covariance))
         self._sandwich: Sandwich | None = None
         self._profiles = Profiles(likelihood, space, mode, self.covariance)
+        if state is not None:
+            self.weak, self.open = state["weak"], state["open"]
+            self._estimates = Estimates(*state["estimates"])
+            for row in state["ends"].reshape(-1, 3 + len(self.z)):
+                self._profiles.ends[int(row[0]), int(row[1])] = End(row[2], row[3:])
+
+    def state(self) -> dict[str, np.ndarray]:
+        """All that took a search to find."""
+        estimates = np.array(self._estimates)
+        ends = [[*key, limit, *z] for key, (limit, z) in self._profiles.ends.items()]
+        return {
+            "z": self.z,
+            "search": np.array([self.log_density, self._mode.expected_gain]),
+            "information": self._mode.information,
+            "weak": self.weak,
+            "open": self.open,
+            "estimates": estimates,
+            "ends": np.ravel(ends),
+        }
+
+    @property
+    def is_clustered(self) -> bool:
+        """Whether its errors are from a sandwich."""
+        return self._sandwich is not None
 
     @cached_property
     @working("Profiling")
@@ -180,6 +212,26 @@ class Maximum(Result):
                 lambda thetas: function(thetas)[:, leans], ends, explore=len(weak) > 1
             )
         return found
+
+    @working("Profiling")
+    def derive_roughly(self, function: Derived) -> Estimates:
+        """As `derive`, for a function that has the noise of a simulation.
+
+        Its gradient is over a standard error each way. A weak parameter only widens the interval to
+        the values at the ends of its own.
+        """
+        firm, weak = np.flatnonzero(~self.weak), np.flatnonzero(self.weak).tolist()
+        steps = np.diag(self._sd)[firm]
+        ends = [self._profiles.end(j, side).z for j in weak for side in (_DOWN, _UP)]
+        values = function(
+            self.space.theta(np.vstack([self.z + steps, self.z - steps, self.z, *ends]))
+        )
+        above, below, reached = np.split(values, [len(firm), 2 * len(firm)])
+        gradients = np.zeros((len(self.z), values.shape[1]))
+        gradients[firm] = (above - below) / (2 * self._sd[firm, None])
+        se, half = self._errors(gradients)
+        limits = np.vstack([reached, reached[0] - half, reached[0] + half])
+        return Estimates(reached[0], limits.min(axis=0), limits.max(axis=0), se)
 
     def warnings(self) -> list[str]:
         messages = []

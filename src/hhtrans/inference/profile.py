@@ -51,7 +51,7 @@ class Profiles:
     ) -> None:
         self._likelihood, self._space, self._mode = likelihood, space, mode
         self._covariance = covariance.copy()
-        self._ends: dict[tuple[int, int], End] = {}
+        self.ends: dict[tuple[int, int], End] = {}
 
     def at(self, j: int, value: float, near: np.ndarray) -> ProfilePoint:
         """Search from a point `near`, and afresh too if a coordinate is on its bound there.
@@ -72,9 +72,9 @@ class Profiles:
 
     def end(self, j: int, side: int) -> End:
         """The lower one if `side` is −1, and the upper if it is 1."""
-        if (j, side) not in self._ends:
-            self._ends[j, side] = self._find_end(j, side)
-        return self._ends[j, side]
+        if (j, side) not in self.ends:
+            self.ends[j, side] = self._find_end(j, side)
+        return self.ends[j, side]
 
     def _search(self, j: int, start: np.ndarray, moved: np.ndarray) -> ProfilePoint:
         """The mode's covariance says nothing of coordinates that have `moved` off their bounds."""

@@ -40,15 +40,15 @@ class _Deferred(xr.backends.BackendArray):
 def build_trace(
     names: list[str],
     draws: np.ndarray,
-    households: pd.Index,
-    pointwise: Callable[[], np.ndarray] | None,
+    pointwise: tuple[pd.Index, Callable[[], np.ndarray]] | None,
     attributes: dict[str, Any],
     diverged: np.ndarray | None = None,
     kept: np.ndarray | None = None,
 ) -> xr.DataTree:
     """The posterior, any divergences, and any log-likelihoods, which cost nothing until read.
 
-    Those are for the draws of each chain that are `kept`: by default, all.
+    `pointwise` has the households' labels and the function that gives their log-likelihoods. Those
+    are for the draws of each chain that are `kept`: by default, all.
     """
     chains, length, _ = draws.shape
     coordinates = {"chain": np.arange(chains), "draw": np.arange(length)}
@@ -62,9 +62,9 @@ def build_trace(
         statistics = {"diverging": (("chain", "draw"), diverged)}
         groups["sample_stats"] = xr.Dataset(statistics, coordinates, attributes)
     if pointwise is not None:
-        kept = np.arange(length) if kept is None else kept
+        (households, compute), kept = pointwise, np.arange(length) if kept is None else kept
         shape = chains, len(kept), len(households)
-        terms = indexing.LazilyIndexedArray(_Deferred(shape, pointwise))
+        terms = indexing.LazilyIndexedArray(_Deferred(shape, compute))
         labels = np.asarray(households, dtype=None if households.dtype.kind in "if" else str)
         groups["log_likelihood"] = xr.Dataset(
             {"outcomes": xr.Variable(("chain", "draw", "household"), terms)},

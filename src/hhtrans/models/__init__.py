@@ -1,5 +1,6 @@
 """What all the models share, and a folder for each.
 
 Users hold a `base.Model` and get a `fit.Fit`. Inside a model is a `core.Core`. `estimands`,
-`transmission` and `prediction` read a fit, and `warnings` has what any model may warn of.
+`transmission`, `prediction` and `table` read a fit, and `saving` keeps one in a file. `warnings`
+has what any model may warn of.
 """

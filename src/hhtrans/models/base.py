@@ -1,5 +1,6 @@
 """What every model offers its users. What it offers the package is in `core`."""
 
+import os
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -14,6 +15,7 @@ from ..inference.progress import counted, working
 from ..inference.sampling.sampler import Run
 from ..regression.parameters import Fixed, Priors, by_name
 from ..study.study import Study, line_list
+from . import saving
 from .core import Core
 from .fit import Fit
 from .prediction import Scenario, SizeTable, scenario_thetas
@@ -227,6 +229,17 @@ class Model:
                 how += cluster_by_household(core, result)
             messages = [*core.data_warnings(), *core.fit_warnings(result), *how, *result.warnings()]
         return Fit(self, result, absent_terms(core.parameters) + messages)
+
+    def load(self, path: str | os.PathLike[str]) -> Fit:
+        """A whole fit again, from ``fit.save(path)`` or from a trace that was saved as netCDF.
+
+        The file has no study and no formula, so make this model as it was made for that fit. A file
+        from another model or study is refused, as far as it can tell. Nothing in it is evaluated.
+        """
+        result, warnings, methods, clustered = saving.load(path, type(self).__name__, self.internal)
+        if clustered and isinstance(result, Maximum):
+            cluster_by_household(self.internal, result)
+        return Fit(self, result, warnings, methods)
 
     def final_sizes(
         self, fit: Scenario, simulations: int = 1000, seed: Seed = None

@@ -41,7 +41,8 @@ from .estimands import (
     on_susceptibility,
     ratio_notes,
 )
-from .transmission import Housemates, Roles, Transmission
+from .table import Counted, Row, regression_rows
+from .transmission import CaseCounts, Housemates, Roles, Transmission
 from .warnings import empty_levels, extreme_rates, no_cases, other_sizes, unmarked_index
 
 _LONGEST = 20  # times the draws asked for, at which chains that have not converged are given up
@@ -93,6 +94,42 @@ class Analysis(ABC):
     @abstractmethod
     def description(self) -> str:
         """The model in words, to follow "we analysed the study with"."""
+
+    @abstractmethod
+    def data_warnings(self) -> list[str]:
+        """What a reader of any fit to these data should be told."""
+
+    @abstractmethod
+    def fingerprint(self, theta: np.ndarray) -> np.ndarray:
+        """Log-likelihoods, which another model or study would not have. Saved fits keep them."""
+
+    @abstractmethod
+    def maximum_from(self, state: Mapping[str, np.ndarray], likelihood: int) -> Maximum:
+        """A saved one. `likelihood` is its place among those that could be `Core.maximised`."""
+
+    def described_priors(self) -> dict[str, str]:
+        """Each free parameter's prior, in words."""
+        parameters, given = self.parameters, self.parameters.priors
+        terms = {parameters.names[place] for block in self.terms for place in block.places}
+        return {x: in_words(parameters[x], given.get(x), terms) for x in parameters.free}
+
+    @abstractmethod
+    def tallied(self) -> Counted:
+        """Whom a table counts."""
+
+    def table_rows(self) -> list[Row]:
+        """The levels whose ratios a table gives."""
+        if not self.regression:
+            return []
+        return regression_rows(self.study, self.regression, self.tallied().vaccinated)
+
+    def priors_in_words(self, sampled: bool) -> str:
+        """Those of a posterior or, if it is not `sampled`, of a maximum."""
+        by_prior: dict[str, list[str]] = {}
+        for name, prior in self.described_priors().items():
+            if sampled or self.parameters[name].measured:
+                by_prior.setdefault(prior, []).append(name)
+        return "; ".join(f"{prior} for {', '.join(names)}" for prior, names in by_prior.items())
 
     def vaccine_effects(self) -> VaccineEffects:
         """The model's effects of vaccination."""
@@ -166,6 +203,14 @@ class Core(Analysis):
         """The people whose outcome is known and is not conditioned on."""
         return ~np.isnan(self.study.infected) & ~self.given
 
+    def tallied(self) -> Counted:
+        cases = self.study.infected == 1
+        return Counted(self.counted, self.counted & cases, cases, self.study.vaccinated == 1)
+
+    def infections(self, theta: np.ndarray, studies: int, rng: np.random.Generator) -> CaseCounts:
+        """Those in so many simulations of the study."""
+        raise StudyError("This model does not say where anyone was infected.")
+
     def check_estimable(self) -> None:
         """Refuse to fit a parameter that the design of the study cannot inform."""
 
@@ -221,8 +266,17 @@ class Core(Analysis):
         """The maximum of the likelihood, and anything to be said of how it was found."""
         return Maximum(self.likelihood, self.started(self.search_space())), []
 
+    def maximised(self) -> list[Likelihood]:
+        """Those that `maximum` chooses among."""
+        return [self.likelihood]
+
+    def maximum_from(self, state: Mapping[str, np.ndarray], likelihood: int) -> Maximum:
+        return Maximum(self.maximised()[likelihood], self.started(self.search_space()), state)
+
+    def fingerprint(self, theta: np.ndarray) -> np.ndarray:
+        return np.array([self.likelihood(theta)])
+
     def data_warnings(self) -> list[str]:
-        """What a reader of any fit to these data should be told."""
         spreads = self.parameters.fixed.get("household") != 0
         return no_cases(self.study, spreads) + unmarked_index(self.study, self.counted)
 
@@ -259,12 +313,6 @@ class Core(Analysis):
     def marginal_priors(self) -> dict[str, Any]:
         """Each free parameter's own prior."""
         return centring.marginals(self.prior_space()) | self.parameters.priors
-
-    def described_priors(self) -> dict[str, str]:
-        """Each free parameter's prior, in words."""
-        parameters, given = self.parameters, self.parameters.priors
-        terms = {parameters.names[place] for block in self.terms for place in block.places}
-        return {x: in_words(parameters[x], given.get(x), terms) for x in parameters.free}
 
     def explains(self) -> tuple[bytes, ...]:
         """A fingerprint of the outcomes that the likelihood is the probability of."""
@@ -388,6 +436,10 @@ class RegressionCore(Core):
         if set(own) - set(fixed):
             pairs = self._pairs_at_risk()
             check_mixing(own, regression.predictors, pairs, np.array(at_risk), self.parameters)
+
+    def tallied(self) -> Counted:
+        at_risk, cases = self.counted & self.at_risk, self.study.infected == 1
+        return Counted(at_risk, at_risk & cases, self.sources() & cases, self.vaccination.exit)
 
     def _pairs_at_risk(self) -> Pairs:
         """Anyone as a source, with everyone at their first row and at each status that they had."""

@@ -1,7 +1,8 @@
 """What a fit's parameters mean: the effects of vaccination, and ratios that need a note."""
 
+import numbers
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,8 @@ import pandas as pd
 from ..arrays import distinct
 from ..display import framed
 from ..errors import StudyError, listed
-from ..inference.result import Derived
+from ..inference.maximum import Maximum
+from ..inference.result import Derived, Result
 from ..regression.design import Design
 from ..regression.effects import Coefficient, Regression
 from ..regression.pairs import FROM, Variable
@@ -17,6 +19,7 @@ from ..regression.rates import Predictor
 from ..study.line_list import VACCINATED, levels_of
 
 _FEW_LEVELS = 12
+_NO_LIMIT = 11.0  # a log ratio beyond this is a parameter running to its bound
 
 # For each group that has its own effect, by its label: the weight of each element of theta.
 type _Contrasts = dict[str, np.ndarray]
@@ -31,6 +34,15 @@ class VaccineEffects(NamedTuple):
     def at(self, theta: np.ndarray) -> np.ndarray:
         """Each effectiveness, at one parameter vector."""
         return -np.expm1(self.log_ratios(theta[None])[0])
+
+
+def log_ratios(result: Result, function: Derived) -> np.ndarray:
+    """The intervals of some, in which a parameter on its bound gives 0, ∞ or no estimate."""
+    found = result.derive(function).intervals
+    found = np.where(np.abs(found) > _NO_LIMIT, np.copysign(np.inf, found), found)
+    if isinstance(result, Maximum) and result.open.any():
+        found[(found[:, 1] == -np.inf) & (found[:, 2] == np.inf), 0] = np.nan  # as in 0 / 0
+    return found
 
 
 def on_susceptibility(regression: Regression, overall: str = "overall") -> VaccineEffects:
@@ -81,6 +93,13 @@ def check_outside_pairs(regression: Regression, of_source: bool) -> None:
             f"With {name} in pairs, the vaccine's effect depends on the housemates, so it is not "
             f"one ratio. Use fit.ratios(), or fit.secondary_attack_rate(by={name!r})."
         )
+
+
+def check_effectiveness(regression: Regression, effectiveness: Any) -> None:
+    """Refuse one that cannot take the place of the vaccine's effect on susceptibility."""
+    if not (isinstance(effectiveness, numbers.Real) and -np.inf < float(effectiveness) <= 1):
+        raise StudyError(f"effectiveness is a fraction of at most 1, not {effectiveness!r}.")
+    check_outside_pairs(regression, of_source=False)
 
 
 def _by_source(regression: Regression) -> dict[str, _Contrasts]:

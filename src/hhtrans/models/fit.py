@@ -1,6 +1,7 @@
 """What fitting a model gives: the engine's result, with the model that explains it."""
 
 import copy
+import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any, NamedTuple, Protocol
@@ -19,11 +20,13 @@ from ..inference.sampling import diagnostics
 from ..inference.sampling.posterior import Posterior
 from ..regression.parameters import is_term
 from ..study.study import Study
+from . import saving
 from .core import Analysis, Core
-from .estimands import Ratios
-from .transmission import secondary_attack_rate
+from .estimands import Ratios, log_ratios
+from .saving import Saved
+from .table import table_of
+from .transmission import household_share, secondary_attack_rate
 
-_NO_LIMIT = 11.0  # a log ratio beyond this is a parameter running to its bound
 FEWEST_DRAWS = 40  # draws. LOO needs 25, to fit the tail of its weights.
 
 
@@ -49,7 +52,10 @@ class Fit:
         What the fit warned of.
     """
 
-    def __init__(self, model: FittedModel, internal: Result, warnings: Iterable[str]) -> None:
+    def __init__(
+        self, model: FittedModel, internal: Result, warnings: Iterable[str], methods: str = ""
+    ) -> None:
+        self._methods = methods  # those of a saved fit, which may be from another version
         self.model, self.internal, self.warnings = copy.copy(model), internal, list(warnings)
         self.internal_model = copy.copy(model.internal)
         self.internal_model.study = copy.copy(model.internal.study)  # it can be labelled synthetic
@@ -103,6 +109,38 @@ class Fit:
             warn(table.attrs["notes"][name])
         return table
 
+    def table(self) -> pd.DataFrame:
+        """The table for a paper, as text: each variable's levels, cases, people and ratios.
+
+        Variables and levels have the names that the file gave them, and a flag of 0 and 1 is No and
+        Yes. `FinalSize` and `DailyContact` give each group's risks against the first's. A note
+        says what the ratios and intervals are, and is in ``attrs["note"]``.
+
+        ``to_html`` (which Word opens), ``to_latex``, ``to_excel`` and ``to_csv`` write the table
+        with its note, and keep the labels from being read as markup or as formulas.
+        """
+        analysis, notes = self.internal_model, self.internal_model.ratio_notes()
+        remarks = ["The data are synthetic."] * analysis.study.synthetic
+        if analysis.regression and not analysis.regression.formulas.sensitivity.is_perfect:
+            remarks.insert(0, "Cases are those found; the ratios allow for those that were missed.")
+        rows, counted = analysis.table_rows(), analysis.tallied()
+        return table_of(rows, counted, self.internal, analysis.parameters, notes, remarks)
+
+    def household_share(self) -> pd.DataFrame:
+        """The share of infections that are acquired at home, with its 95% interval.
+
+        It is the share that the model expects among these people, over their follow-up. Index cases
+        are left out, and missed cases are counted. An infection that both sources would have caused
+        is divided between them. The share comes from simulations with a fixed seed, whose own
+        error is about a twentieth of the estimate's.
+        """
+        if not isinstance(core := self.internal_model, Core):
+            raise StudyError(
+                "Cox's model does not say where anyone was infected. Use Hazard, or go by the "
+                "timing of the cases with classify_cases."
+            )
+        return household_share(core.infections, len(core.study), self.internal)
+
     def secondary_attack_rate(self, by: str | Sequence[str] | None = None) -> pd.DataFrame:
         """The chance that one case infects one housemate directly, with its 95% interval.
 
@@ -131,12 +169,8 @@ class Fit:
             between two housemates if both are vaccinated: 1 − (1 − the first)(1 − the second),
             with the first as it is at home.
         """
-        effects, result = self.internal_model.effects_against(against), self.internal
-        ratios = result.derive(effects.log_ratios).intervals
-        ratios = np.where(np.abs(ratios) > _NO_LIMIT, np.copysign(np.inf, ratios), ratios)
-        estimate, lowest, highest = ratios.T
-        if isinstance(result, Maximum) and result.open.any():
-            estimate[(lowest == -np.inf) & (highest == np.inf)] = np.nan  # as in 0 / 0
+        effects = self.internal_model.effects_against(against)
+        estimate, lowest, highest = log_ratios(self.internal, effects.log_ratios).T
         table = -np.expm1(np.column_stack([estimate, highest, lowest]))
         return pd.DataFrame(table, pd.Index(effects.labels, name="effectiveness"), INTERVAL)
 
@@ -204,19 +238,9 @@ class Fit:
         from ..inference.trace import build_trace
 
         core, posterior = sampled(self, "trace")
-        attributes = {
-            "model": type(self.model).__name__,
-            "inference_library": "hhtrans",
-            "inference_library_version": __version__,
-            "seed": str(posterior.seed),
-            "synthetic": int(core.study.synthetic),
-            "methods": self.methods(),
-        }
-        names, households = posterior.space.names, core.study.household_labels
-        criteria = Criteria(core, posterior, draws)
-        build = partial(
-            build_trace, names, posterior.chains.copy(), households, diverged=posterior.diverged
-        )
+        attributes, households = self._attributes(), core.study.household_labels
+        criteria, names = Criteria(core, posterior, draws), posterior.space.names
+        build = partial(build_trace, names, posterior.chains.copy(), diverged=posterior.diverged)
         try:
             core.check_exact()
         except StudyError as error:  # the draws can still be plotted and saved
@@ -227,7 +251,31 @@ class Fit:
             by_household = core.statistics(core.study.household)
             return criteria.terms(by_household, len(households), "Log-likelihoods")
 
-        return build(pointwise, attributes, kept=criteria.kept)
+        return build((households, pointwise), attributes, kept=criteria.kept)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit to a netCDF file, from which ``model.load(path)`` gives it back whole.
+
+        The file holds no person's data and no household's label, and ArviZ opens it. It replaces an
+        earlier fit of that name, but only once it is complete.
+        """
+        result = self.internal
+        clustered = isinstance(result, Maximum) and result.is_clustered
+        saved = Saved(result, self.warnings, self.methods(), clustered)
+        saving.save(path, self._attributes(), self.internal_model, saved)
+
+    def _attributes(self) -> dict[str, Any]:
+        attributes = {
+            "model": type(self.model).__name__,
+            "inference_library": "hhtrans",
+            "inference_library_version": __version__,
+            "synthetic": int(self.internal_model.study.synthetic),
+            "methods": self.methods(),
+        }
+        is_sampled = isinstance(self.internal, Posterior)
+        return attributes | (
+            {"seed": str(sampled(self, "seed").posterior.seed)} if is_sampled else {}
+        )
 
     def dic(self, *, draws: int | None = None) -> float:
         """The deviance information criterion: twice the mean deviance, less that at the mean.
@@ -265,6 +313,8 @@ class Fit:
 
     def methods(self) -> str:
         """A paragraph for a paper's methods section, filled in from this fit."""
+        if self._methods:
+            return self._methods
         analysis, study = self.internal_model, self.internal_model.study
         people = f"{len(study):,} people"
         if study.synthetic:
@@ -279,7 +329,7 @@ class Fit:
         if fixed:
             sentences.append(f"We fixed {', '.join(fixed)}.")
         if isinstance(self.internal, Posterior):
-            sentences.append(self._priors_in_words())
+            sentences.append(f"The priors were {analysis.priors_in_words(sampled=True)}.")
         sentences += [self.internal.method(), f"The analysis used hhtrans {__version__}."]
         return " ".join(sentences)
 
@@ -294,14 +344,6 @@ class Fit:
     def _heading(self) -> str:
         kind = "posterior" if isinstance(self.internal, Posterior) else "maximum likelihood"
         return f"{type(self.model).__name__}, {kind}. {Study(self.internal_model.study)!r}"
-
-    def _priors_in_words(self) -> str:
-        core, _ = sampled(self, "priors")
-        by_prior: dict[str, list[str]] = {}
-        for name, prior in core.described_priors().items():
-            by_prior.setdefault(prior, []).append(name)
-        priors = "; ".join(f"{prior} for {', '.join(names)}" for prior, names in by_prior.items())
-        return f"The priors were {priors}."
 
 
 class Sampled(NamedTuple):

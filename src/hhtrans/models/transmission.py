@@ -1,6 +1,7 @@
-"""The secondary attack rate: a model's chances for pairs of housemates, averaged by group."""
+"""How much spreads at home: the secondary attack rate, and the share of infections caught there."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +11,9 @@ from scipy.special import expit, logit
 
 from ..arrays import distinct, running_totals, segments, spread
 from ..errors import StudyError
+from ..inference.maximum import Maximum
 from ..inference.progress import counted
-from ..inference.result import INTERVAL, Derived, Result
+from ..inference.result import INTERVAL, Derived, Estimates, Result
 from ..regression.effects import Regression
 from ..regression.missing import Imputations
 from ..regression.pairs import PairRows, circles_of, housemate_rows, variable_of
@@ -24,6 +26,9 @@ from ..study.timeline import NEVER, Timeline
 
 _CHANCES_AT_ONCE = 4_000_000
 _LEAST = 1e-12
+# Simulations of the study for a share: at each of a posterior's draws, and at a maximum's points.
+_DRAWS, _AT_A_DRAW, _AT_A_POINT = 500, 20, 400
+_FEWEST_PEOPLE = 1_000  # a smaller study is simulated more often
 
 
 class Transmission(NamedTuple):
@@ -147,9 +152,7 @@ def secondary_attack_rate(
             means = [shares @ transmission.chances(piece).T for piece in each if len(piece)]
         return logit(np.clip(np.hstack(means).T, _LEAST, 1 - _LEAST))
 
-    table = expit(result.derive(log_odds).intervals)
-    table = np.where(np.minimum(table, 1 - table) < 2 * _LEAST, np.round(table), table)
-    return pd.DataFrame(table, index, INTERVAL)
+    return _as_shares(result.derive(log_odds), index)
 
 
 def _groups(transmission: Transmission, names: Sequence[str]) -> tuple[np.ndarray, pd.Index]:
@@ -180,3 +183,38 @@ def _column(transmission: Transmission, name: str) -> pd.Series:
     limits.check_levels(name, column.nunique())
     is_whole = column.dtype.kind == "f" and (column % 1 == 0).all()
     return column.astype(np.int64) if is_whole else column
+
+
+class CaseCounts(NamedTuple):
+    """The number acquired at home, and in all."""
+
+    at_home: float
+    total: float
+
+
+def household_share(
+    simulate: Callable[[np.ndarray, int, np.random.Generator], CaseCounts],
+    people: int,
+    result: Result,
+) -> pd.DataFrame:
+    """See `Fit.household_share`. `simulate` is as `Core.infections`."""
+    is_maximum, rng = isinstance(result, Maximum), np.random.default_rng(0)
+    studies = (_AT_A_POINT if is_maximum else _AT_A_DRAW) * math.ceil(_FEWEST_PEOPLE / people)
+
+    def log_odds(thetas: np.ndarray) -> np.ndarray:
+        with counted(thetas, "Simulating", len(thetas)) as each:
+            at_home, total = np.array([simulate(theta, studies, rng) for theta in each]).T
+        shares = np.divide(at_home, total, out=np.zeros(len(total)), where=total > 0)
+        return logit(np.clip(shares, _LEAST, 1 - _LEAST))[:, None]
+
+    if isinstance(result, Maximum):
+        found = result.derive_roughly(log_odds)
+    else:
+        found = Estimates.of_draws(log_odds(result.thetas(_DRAWS)))
+    return _as_shares(found, pd.Index(["overall"], name="household_share"))
+
+
+def _as_shares(log_odds: Estimates, index: pd.Index) -> pd.DataFrame:
+    table = expit(log_odds.intervals)
+    table = np.where(np.minimum(table, 1 - table) < 2 * _LEAST, np.round(table), table)
+    return pd.DataFrame(table, index, INTERVAL)

@@ -13,7 +13,7 @@ from ..study.cells import spelling
 from ..study.columns import DAYS, is_text
 from ..study.line_list import FILL_IN, VACCINATED, LineList, Mask, no_status
 from . import syntax
-from .formula import Fitted, evaluate, memory
+from .formula import Factor, Fitted, evaluate, memory
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Design:
     """A formula's columns, for each distinct pattern of covariates.
 
     `pattern` gives the row of `matrix` for each person (rows) when unvaccinated and when
-    vaccinated (columns). `names`, `keys`, `variables` and `absent` are as in
+    vaccinated (columns). `names`, `keys`, `variables`, `factors` and `absent` are as in
     `formula.Columns`.
 
     `gaps` marks the people who lack a covariate, or whose term is not finite, under the name of
@@ -36,6 +36,7 @@ class Design:
     names: list[str] = field(default_factory=list)
     keys: list[str] = field(default_factory=list)
     variables: list[frozenset[str]] = field(default_factory=list)
+    factors: list[list[Factor]] = field(default_factory=list)
     absent: list[bool] = field(default_factory=list)
     gaps: dict[str, np.ndarray] = field(default_factory=dict)
 
@@ -132,6 +133,7 @@ def side_by_side(first: Design, second: Design) -> Design:
         names=first.names + second.names,
         keys=first.keys + second.keys,
         variables=first.variables + second.variables,
+        factors=first.factors + second.factors,
         absent=first.absent + second.absent,
         matrix=np.hstack([first.matrix[patterns[:, 0]], second.matrix[patterns[:, 1]]]),
         pattern=pattern.reshape(-1, 2),
@@ -170,8 +172,8 @@ def _build(study: LineList, formula: str | None, timed: bool) -> Design:
     frame = frame.rename(columns={vaccine: VACCINATED})
     if not usable.any():
         refuse(gap_problems(study, gaps, True, FILL_IN))
-    names, keys, absent = columns.names, columns.keys, columns.absent(matrix).tolist()
-    return Design(pattern, frame, matrix, columns.formula, names, keys, variables, absent, gaps)
+    terms = columns.names, columns.keys, variables, columns.factors, columns.absent(matrix).tolist()
+    return Design(pattern, frame, matrix, columns.formula, *terms, gaps)
 
 
 def covariates_in(

@@ -1,9 +1,10 @@
 """A model's formulas, as parameters and as linear predictors. A new effect starts here."""
 
+import copy
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -233,6 +234,28 @@ class Regression:
                 study, self.pairs.recipient_gaps, study.mask(recipient), message
             )
         refuse(list(dict.fromkeys(problems)))
+
+    def with_vaccine(self, effectiveness: float, thetas: np.ndarray) -> tuple[Self, np.ndarray]:
+        """The same people, if this were the vaccine's effect on susceptibility, and thetas for it.
+
+        Each unvaccinated pattern gains a vaccinated twin, which has one more term. The coefficients
+        of a predictor lie together, so those of susceptibility are repeated at the end of theta.
+        """
+        other, own = copy.copy(self), thetas[:, self.first : self.first + len(self._columns)]
+
+        def twinned(predictor: Predictor) -> Predictor:
+            matrix = predictor.matrix.repeat(2, axis=0)
+            return Predictor.of(np.c_[matrix, np.arange(len(matrix)) % 2], thetas.shape[1])
+
+        community, household, *_ = predictors = self.predictors
+        other.predictors = predictors._replace(
+            community=twinned(community), household=twinned(household), levels=2 * predictors.levels
+        )
+        twins = 2 * self.patterns.susceptibility[:, :1] + [0, 1]
+        other.patterns = self.patterns._replace(susceptibility=twins)
+        vars(other).pop("types", None)
+        log_ratio = np.log(max(1 - effectiveness, 1e-300))
+        return other, np.c_[thetas, own, np.full(len(thetas), log_ratio)]
 
     # The blocks of terms that `centring` takes, given the places in theta of their rates.
 

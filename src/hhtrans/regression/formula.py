@@ -5,7 +5,7 @@ import copy
 import pickle
 import warnings
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -51,13 +51,24 @@ def memory(formula: str | None) -> bytes:
     return pickle.dumps(formula.state) + str(formula.levels).encode()
 
 
+class Factor(NamedTuple):
+    """One of those that a column is the product of, with its `level` among any `levels`."""
+
+    name: str
+    level: str | None = None
+    levels: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        return self.name if self.level is None else f"{self.name}={self.level}"
+
+
 @dataclass(frozen=True)
 class Columns:
     """An evaluated formula, without its intercept.
 
     `names` are for parameters, and are short where that leaves no doubt. `keys` are in full, so a
-    column has the same key in any formula. `variables` are what each column is made from, `term`
-    numbers its term, and `remembered` says whether that has the levels of another study.
+    column has the same key in any formula. `variables` and `factors` are what each column is made
+    from, `term` numbers its term, and `remembered` says whether that has another study's levels.
     """
 
     formula: Fitted
@@ -65,6 +76,7 @@ class Columns:
     names: list[str]
     keys: list[str]
     variables: list[frozenset[str]]
+    factors: list[list[Factor]]
     term: list[int]
     remembered: list[bool]
 
@@ -92,7 +104,7 @@ def evaluate(formula: str, frame: pd.DataFrame) -> Columns:
         matrix = _matrix(_spec(formula, levels), frame, formula)
     spec, values = matrix.model_spec, np.asarray(matrix, dtype=float)
 
-    short, full, made_from, numbers, remembered = [], [], [], [], []
+    short, factors, made_from, numbers, remembered, levels = [], [], [], [], [], _levels(spec)
     for number, (term, scoped_terms, columns) in enumerate(spec.structure[1:]):
         if not columns:
             raise StudyError(
@@ -100,17 +112,18 @@ def evaluate(formula: str, frame: pd.DataFrame) -> Columns:
                 "no effect to find."
             )
         for column in columns:
-            short.append(column_name(column, scoped_terms, brief=True))
-            full.append(column_name(column, scoped_terms, brief=False))
+            parts = next(filter(None, (_parts(column, each.factors) for each in scoped_terms)))
+            short.append(":".join(str(_factor(*part, levels, brief=True)) for part in parts))
+            factors.append([_factor(*part, levels, brief=False) for part in parts])
             made_from.append(frozenset(term_variables(term, frame.columns.__contains__)))
             numbers.append(number)
             remembered.append(any(factor.expr in known for factor in term.factors))
     fitted = Fitted(formula)
     fitted.state, fitted.row_wise = spec.transform_state, _row_wise(spec, frame, values)
-    fitted.levels = _levels(spec)
+    fitted.levels, full = levels, [":".join(map(str, each)) for each in factors]
     keys = unless_shared(full, list(spec.column_names[1:]))
     names = unless_shared(short, keys)
-    return Columns(fitted, values[:, 1:], names, keys, made_from, numbers, remembered)
+    return Columns(fitted, values[:, 1:], names, keys, made_from, factors, numbers, remembered)
 
 
 class _NewLevel(StudyError):
@@ -182,12 +195,6 @@ def _row_wise(spec: Any, frame: pd.DataFrame, values: np.ndarray) -> bool:
     return np.allclose(np.asarray(again, dtype=float), values[some], equal_nan=True)
 
 
-def column_name(column: str, scoped_terms: Any, brief: bool) -> str:
-    """Our name for one of formulaic's columns, which comes from one of these terms."""
-    parts = next(filter(None, (_parts(column, each.factors) for each in scoped_terms)))
-    return ":".join(_name(factor, level, brief) for factor, level in parts)
-
-
 def unless_shared(names: list[str], longer: list[str]) -> list[str]:
     """The names, or the longer ones if two are the same."""
     return names if len(set(names)) == len(names) else longer
@@ -209,11 +216,11 @@ def _parts(column: str, factors: Any) -> list[tuple[Any, str | None]]:
     return [] if rest else parts
 
 
-def _name(factor: Any, level: str | None, brief: bool) -> str:
+def _factor(factor: Any, level: str | None, levels: dict[str, list[Any]], brief: bool) -> Factor:
     """``band=old``. In brief, ``C(age // 10)`` goes by the variable that it starts with."""
     label = factor.metadata.get(WRITTEN, factor.expr)
     if level is None:
-        return label
+        return Factor(label)
     if factor.eval_method.value == "python":
         tree, aliases = python_factor(label)
         match tree:
@@ -228,4 +235,4 @@ def _name(factor: Any, level: str | None, brief: bool) -> str:
                         label = f"({label})"
                 for alias, column in aliases.items():
                     label = label.replace(alias, column)
-    return label if level is None else f"{label}={level}"
+    return Factor(label, level, tuple(map(str, levels.get(factor.expr, ()))))

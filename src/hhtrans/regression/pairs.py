@@ -20,7 +20,7 @@ from ..study import limits
 from ..study.line_list import FILL_IN, VACCINATED, LineList, levels_of
 from . import syntax
 from .design import checked_levels, covariates_in, formula_columns, gap_problems
-from .formula import Columns, Fitted, evaluate, memory
+from .formula import Columns, Factor, Fitted, evaluate, memory
 from .rates import NO_DILUTION, Circles, Mixing, Pairs
 
 FROM = "from_"
@@ -73,6 +73,7 @@ class PairDesign:
     formula: Fitted | None = None
     names: list[str] = field(default_factory=list)
     variables: list[frozenset[str]] = field(default_factory=list)
+    factors: list[list[Factor]] = field(default_factory=list)
     absent: list[bool] = field(default_factory=list)
     reads: frozenset[Variable] = frozenset()
     source_gaps: dict[str, np.ndarray] = field(default_factory=dict)
@@ -176,6 +177,7 @@ def _build(study: LineList, formula: str | None, person: np.ndarray, timed: bool
         formula=found.formula,
         names=found.names,
         variables=found.variables,
+        factors=found.factors,
         absent=found.absent(matrix).tolist(),
         matrix=matrix,
         profile=profile,

@@ -18,18 +18,12 @@ from matplotlib.ticker import (
 from ..errors import StudyError, choose
 from ..models.estimands import RatioNote
 from ..models.fit import Fit
+from ..models.table import EFFECTS
 from ..regression.pairs import FROM, variable_of
 from ..study.line_list import levels_of
 from .fits import compare
 from .style import draw_intervals, own_axes, plain
 
-_KINDS = {
-    "susceptibility": "Susceptibility",
-    "community_susceptibility": "Community risk",
-    "household_susceptibility": "Susceptibility at home",
-    "infectivity": "Infectivity",
-    "pairs": "Pair",
-}
 _MOST_GROUPS = 12
 _WIDEST_RATIO = 1e4  # an interval past this runs to the edge of the plot
 
@@ -83,7 +77,7 @@ def in_words(parameter: str, fit: Fit) -> str:
             for word, names in sides.items()
             if names
         )
-    return f"{_KINDS[kind]}: {joined}"
+    return f"{EFFECTS[kind]}: {joined}"
 
 
 def _factor(factor: str, kind: str, fit: Fit, alone: bool) -> str:

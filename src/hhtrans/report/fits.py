@@ -95,7 +95,7 @@ def _scores(fit: Fit) -> _Scores:
     build = partial(build_trace, posterior.space.names, posterior.chains, kept=criteria.kept)
     blocks = np.array_split(np.arange(len(kinds)), -(-len(kinds) // _AT_ONCE))
     with counted(blocks, "LOO", len(blocks)) as each:
-        traces = (build(pd.Index(own), partial(terms.take, own, 1), {}) for own in each)
+        traces = (build((pd.Index(own), partial(terms.take, own, 1)), {}) for own in each)
         found = [az.loo(trace, pointwise=True) for trace in traces]
     elpd, pareto_k = np.hstack([[loo.elpd_i, loo.pareto_k] for loo in found])[:, kind]
     return _Scores(criteria.dic(terms.sum(axis=1)), elpd, pareto_k)

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..display import inert, number
 from ..validation.replicates import Replicates
 from .verdicts import NOT_CHECKABLE, VERDICTS
 
 _WITH_LIMITS = ("estimate", "attack_rate")  # the columns that lower and upper can belong to
 type Digits = int | Mapping[str, int] | None
 
-_NEGATIVE = r"-(inf|[\d.]+(e[-+]\d+)?)"
 LABELS = {"real": "Real data.", "synthetic": "Synthetic data.", "none": ""}
 _HEADINGS = {name: name.upper() for name in ("ess", "sd", "se", "rmse", "dic")} | {
     "bias_mcse": "MCSE",
@@ -32,20 +32,6 @@ _HEADINGS = {name: name.upper() for name in ("ess", "sd", "se", "rmse", "dic")} 
     "power_mcse": "MCSE of power",
     "r_hat": "R-hat",
 }
-
-
-def number(value: Any, digits: int | None = None) -> str:
-    """A number to some decimal places or, by default, to about three significant figures."""
-    if isinstance(value, str | bool | np.bool_):
-        return value if isinstance(value, str) else "yes" if value else "no"
-    if pd.isna(value):
-        return ""
-    if np.isinf(value):
-        return "∞" if value > 0 else "−∞"
-    if digits is None:
-        whole = value == round(value)
-        digits = 0 if whole else int(np.clip(2 - np.floor(np.log10(abs(value))), 0, 5))
-    return f"{value:z,.{digits}f}".replace("-", "−")
 
 
 def significant(value: Any, figures: int) -> str:
@@ -148,11 +134,6 @@ def slug(text: str) -> str:
 
 def _csv(frame: pd.DataFrame) -> str:
     """CSV in which an apostrophe stops a spreadsheet from running text such as =1+1."""
-
-    def inert(cell: str) -> str:
-        runs = re.match(r"\s*[-=+@]|[\t\r]", cell) and not re.fullmatch(_NEGATIVE, cell)
-        return f"'{cell}" if runs else cell
-
     rows = csv.reader(io.StringIO(frame.to_csv(quoting=csv.QUOTE_ALL), newline=""))
     text = io.StringIO()
     csv.writer(text).writerows(map(inert, row) for row in rows)

@@ -19,6 +19,7 @@ import numpy as np
 import pandas as pd
 
 from ..datasets.files import address, available, files_of
+from ..display import number
 from ..errors import StudyError, StudyWarning, choose
 from .markup import (
     LABELS,
@@ -28,7 +29,6 @@ from .markup import (
     captioned,
     frame_html,
     interval,
-    number,
     readable,
     side_by_side,
     significant,

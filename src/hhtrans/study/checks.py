@@ -33,8 +33,6 @@ _IN_ORDER = [
     ("onset", "end", _AFTER_END),
     ("start", "end", _AFTER_END),
     ("onset_earliest", "onset_latest", "is after this person's onset_latest"),
-    ("onset_earliest", "onset", "is after this person's onset"),
-    ("onset", "onset_latest", "is after this person's onset_latest"),
 ]
 
 

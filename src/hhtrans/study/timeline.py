@@ -110,7 +110,8 @@ def timeline(
     onset = np.where(undated, latest, onset)  # it is cut short at the end, once that is known
     if curve is None and "end" in study.table:
         given = (onset < start) | (index & (np.isnan(start) | undated))
-        problems += study.faults(np.isnan(end) & ~given, "end", "give the last day of follow-up")
+        needed = ~given & ~np.isnan(study.infected)
+        problems += study.faults(np.isnan(end) & needed, "end", "give the last day of follow-up")
     refuse(problems)
     _check_calendar(study, written, curve)
 
@@ -124,7 +125,8 @@ def timeline(
         start[defaulted] = _first_onset(np.fmin(onset, np.where(undated, earliest, np.nan)))
         _warn_of_late_start(study, defaulted & undated & np.isnan(earliest))
     start = np.where(undated & index, np.fmax(start, onset + 1), start)  # so that they are given
-    # Only a given case can still lack an end. They are never at risk, so any day will do.
+    # Only a given case, who is never at risk, or an unknown outcome can still lack an end. After
+    # the last of their housemates' days, neither could matter.
     last_seen = study.by_household(np.fmax, np.fmax(end, start))
     end = np.where(np.isnan(end), last_seen[study.household], end)
     onset = np.where(undated & ~(onset < start), np.fmin(onset, end), onset)

@@ -1,5 +1,6 @@
 """The inside of a Cox model: start–stop rows, split where vaccination takes effect."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from ...study.line_list import LineList
 from ...study.timeline import NEVER, Timeline, timeline
 from ..core import Analysis
 from ..estimands import VaccineEffects, on_susceptibility
+from ..table import Counted
 from ..warnings import empty_levels, unmarked_index
 from . import kernel
 
@@ -56,7 +58,8 @@ class CoxCore(Analysis):
         super().__init__(study, Parameters(self.regression.parameters))
         self._days, design = timeline(study), self.regression.susceptibility
         spells = _spells(study, self._days, source, window)
-        refuse(design.problems(study, study.mask(spells.person)))
+        self._at_risk = study.mask(spells.person)
+        refuse(design.problems(study, self._at_risk))
         if not spells.event.any():
             raise StudyError(
                 f"There are no {source or 'new'} cases, so a Cox model has no estimate."
@@ -87,6 +90,12 @@ class CoxCore(Analysis):
         )
         return Likelihood(kernel.log_likelihood, data)
 
+    def fingerprint(self, theta: np.ndarray) -> np.ndarray:
+        return np.array([self.likelihood()(theta)])
+
+    def maximum_from(self, state: Mapping[str, np.ndarray], likelihood: int) -> Maximum:
+        return Maximum(self.likelihood(), self.search_space(), state)
+
     @property
     def given(self) -> np.ndarray:
         return self._days.given
@@ -95,11 +104,13 @@ class CoxCore(Analysis):
         return on_susceptibility(self.regression, self._source or "overall")
 
     def data_warnings(self) -> list[str]:
-        """What a reader of any fit to these data should be told."""
-        study, rows = self.study, self.rows
-        cases, at_risk = study.mask(rows.person[rows.event]), study.mask(rows.person)
-        messages = unmarked_index(study, ~self._days.given)
-        return messages + empty_levels(self.regression.susceptibility.frame, cases, at_risk)
+        rows, frame = self.rows, self.regression.susceptibility.frame
+        messages = unmarked_index(self.study, ~self._days.given)
+        return messages + empty_levels(frame, self.tallied().cases, self.study.mask(rows.person))
+
+    def tallied(self) -> Counted:
+        cases = self.study.mask(self.rows.person[self.rows.event])
+        return Counted(self._at_risk, cases, cases, self._days.vaccinated_at_exit)
 
     def description(self) -> str:
         words = f"a Cox model on {self._formula}, with Breslow's method for ties"

@@ -1,5 +1,6 @@
 """`cox` and `classify_cases` as users meet them."""
 
+import os
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,6 +11,7 @@ from ...errors import refuse, whole_number
 from ...inference.maximum import Maximum
 from ...study.study import Study, line_list
 from ...study.timeline import NEVER
+from .. import saving
 from ..fit import Fit
 from .core import CoxCore, classify_by_timing, sandwich
 
@@ -21,6 +23,14 @@ class Cox:
     study: Study
     internal: CoxCore = field(repr=False)
     fixed: dict[str, float] = field(default_factory=dict, repr=False)
+
+    def load(self, path: str | os.PathLike[str]) -> Fit:
+        """A fit that was saved from this same analysis."""
+        result, warnings, methods, _ = saving.load(path, type(self).__name__, self.internal)
+        assert isinstance(result, Maximum)
+        if clustered := sandwich(self.internal, result):
+            result.use(clustered)
+        return Fit(self, result, warnings, methods)
 
 
 def cox(study: Study, formula: str, *, source: str | None = None, window: int = 7) -> Fit:

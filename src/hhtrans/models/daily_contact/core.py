@@ -12,15 +12,16 @@ from ...inference.result import Result
 from ...regression.parameters import Fixed, Parameters, Priors, probability
 from ...study.columns import as_text
 from ...study.curve import Curve
-from ...study.line_list import LineList, check_vaccination
+from ...study.line_list import VACCINATED, LineList, check_vaccination
 from ...study.timeline import Timeline, timeline
 from ..core import Core
 from ..estimands import VaccineEffects
-from ..transmission import Roles, Transmission, day_of_exposure
+from ..table import Counted, Row, group_rows
+from ..transmission import CaseCounts, Roles, Transmission, day_of_exposure
 from ..warnings import empty_levels, no_cases, unmarked_index
 from .contacts import Contacts, likelihood_of
 from .dummies import dummy_effects
-from .kernel import BETA, COMMUNITY, EITHER, HOUSEHOLD
+from .kernel import BETA, COMMUNITY, EITHER, GAMMA, HOUSEHOLD
 from .simulator import SOURCE_NAMES, simulate_contacts
 
 _STATUSES = ("unvaccinated", "vaccinated")
@@ -71,6 +72,21 @@ class DailyContactCore(Core):
         contacts, source = simulate_contacts(self.contacts, theta, rng)
         return self.days.outcomes(contacts.days.onset) | {"source": as_text(SOURCE_NAMES[source])}
 
+    def infections(self, theta: np.ndarray, studies: int, rng: np.random.Generator) -> CaseCounts:
+        sources = (simulate_contacts(self.contacts, theta, rng)[1] for _ in range(studies))
+        counts = np.sum([np.bincount(x, minlength=len(SOURCE_NAMES)) for x in sources], axis=0)
+        return CaseCounts(counts[HOUSEHOLD], counts[HOUSEHOLD] + counts[COMMUNITY])
+
+    def tallied(self) -> Counted:
+        vaccinated = self._last_day_at_risk() >= self.days.protected
+        return Counted(self.days.at_risk, self.days.event, self.days.event, vaccinated)
+
+    def table_rows(self) -> list[Row]:
+        names, group = self.parameters.names, self.tallied().vaccinated
+        return group_rows(
+            self.study, [VACCINATED], ["0", "1"], group, [names[GAMMA:], names[:GAMMA]]
+        )
+
     @property
     def given(self) -> np.ndarray:
         return self.days.given
@@ -120,8 +136,7 @@ class DailyContactCore(Core):
                 "These households were recruited through their cases, so their own prevalence is "
                 "not the community's, and the community parameters mean little. Give prevalence=."
             )
-        vaccinated = self._last_day_at_risk() >= self.days.protected
-        covariates = pd.DataFrame({"vaccinated": vaccinated.astype(int)})
+        covariates = pd.DataFrame({"vaccinated": self.tallied().vaccinated.astype(int)})
         return messages + empty_levels(covariates, self.days.event, self.counted)
 
     def fit_warnings(self, result: Result) -> list[str]:

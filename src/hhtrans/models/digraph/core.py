@@ -22,9 +22,9 @@ from ...study.columns import as_text
 from ...study.line_list import OR_SUM_OUT, TO_SIMULATE, LineList, levels_of, missing_covariate
 from ..core import RegressionCore, Sampler, Vaccination
 from ..final_outcomes.roster import NEGATIVE, Roster, targets
-from ..final_outcomes.simulator import NONE, SOURCE_NAMES, simulate_study
+from ..final_outcomes.simulator import NONE, SOURCE_NAMES, count_infections, simulate_study
 from ..final_outcomes.statistics import steps_of, study_rows
-from ..transmission import Roles, Transmission
+from ..transmission import CaseCounts, Roles, Transmission
 from ..warnings import lone_contacts
 from .augmentation import sample_by_augmentation
 from .kernel import Statistics, digraph_likelihood
@@ -75,12 +75,12 @@ class DigraphCore(RegressionCore):
         vaccinated = regression.imputations.study.numbers("vaccinated") == 1
         self.regression, self.patterns = regression, regression.patterns
         self.vaccination = Vaccination(vaccinated, vaccinated, vaccinated)
-        self.roster = self.roster_if(vaccinated)
+        self.roster = self.roster_if(vaccinated, regression)
 
-    def roster_if(self, vaccinated: np.ndarray) -> Roster:
+    def roster_if(self, vaccinated: np.ndarray, regression: Regression) -> Roster:
         """The people, were these rows of the imputations vaccinated."""
-        (patterns, types), imputations = self.regression.types, self.regression.imputations
-        return Roster.of(self.study, by_status(types, vaccinated), patterns, imputations)
+        patterns, types = regression.types
+        return Roster.of(self.study, by_status(types, vaccinated), patterns, regression.imputations)
 
     def sources(self) -> np.ndarray:
         return self._sources_among((self.study.infected != 0) | self.may_be_missed)
@@ -141,6 +141,12 @@ class DigraphCore(RegressionCore):
         infected = np.where(untested, np.nan, sources != NONE)
         outcomes = {"infected": infected, "source": as_text(SOURCE_NAMES[sources])}
         return outcomes | {name: x.where(infected == 1).array for name, x in drawn.items()}
+
+    def infections(self, theta: np.ndarray, studies: int, rng: np.random.Generator) -> CaseCounts:
+        core = self.for_prediction
+        core.check_simulation()
+        factors = factors_at(theta, core.regression.predictors)
+        return count_infections(core.roster, factors, core.regression.mixing, studies, rng)
 
     @cached_property
     def overall_risks(self) -> ExactRisks:

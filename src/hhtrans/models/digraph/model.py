@@ -97,6 +97,7 @@ class Digraph(Model):
         chosen: str | None = None,
         *,
         rules: Rules = None,
+        effectiveness: float | None = None,
         draws: int = 500,
         simulation: tuple[int, int] | None = None,
         seed: Seed = None,
@@ -118,6 +119,10 @@ class Digraph(Model):
             random in each household.
         rules : dict, optional
             More strategies, by name: functions from ``study.people`` to who is vaccinated.
+        effectiveness : float, optional
+            That of an assumed vaccine, which lowers susceptibility to both sources by this share.
+            The study need have had none. If it did, this replaces that effect on susceptibility,
+            and leaves any on infectivity as fitted.
         draws : int
             Posterior draws to use.
         simulation : (int, int), optional
@@ -139,11 +144,21 @@ class Digraph(Model):
             thetas = thetas[:1]
         rng = generator(seed)
         return strategy_table(
-            self.internal.for_prediction, thetas, child, chosen, rules, households, rng
+            self.internal.for_prediction,
+            thetas,
+            child,
+            chosen,
+            rules,
+            effectiveness,
+            households,
+            rng,
         )
 
     def household_share(self, parameters: Mapping[str, float]) -> float:
-        """The exact expected share of infections acquired at home; unclear ones count half."""
+        """The exact expected share of infections acquired at home; unclear ones count half.
+
+        Index cases are ordinary members here. ``fit.household_share()`` takes them as given.
+        """
         risks = self.internal.overall_risks(self.internal.parameters.theta(parameters))[0]
         _, at_home, unclear = risks
         return float((at_home + unclear / 2) / risks.sum())

@@ -9,13 +9,12 @@ from ...inference.progress import counted
 from ...inference.records import Reals
 from ...regression.rates import factors_at
 from ..final_outcomes.roster import INFECTED, UNKNOWN, Roster
-from ..final_outcomes.simulator import NONE, simulate_homes
+from ..final_outcomes.simulator import NONE, PEOPLE_AT_ONCE, simulate_homes
 from ..fit import Fit, sampled
 from ..prediction import own_result
 from .core import DigraphCore
 
 _ACCURACY = 0.9999  # the paper's sensitivity and specificity in its simulated likelihood
-_PEOPLE_AT_ONCE = 2_000_000
 
 
 def simulated_dic(
@@ -42,7 +41,7 @@ def _log_likelihood(
 ) -> float:
     homes, predictors = np.arange(core.study.n_households), core.regression.predictors
     model = core.roster, factors_at(theta, predictors), predictors.mixing
-    batch, matches = max(1, _PEOPLE_AT_ONCE // len(core.study)), np.zeros(len(homes))
+    batch, matches = max(1, PEOPLE_AT_ONCE // len(core.study)), np.zeros(len(homes))
     for done in range(0, datasets, batch):
         copies = np.tile(homes, min(batch, datasets - done))
         _add_matches(simulate_homes(copies, *model, rng), core.roster, matches)

@@ -13,6 +13,7 @@ from ...errors import StudyError, refuse, whole_number
 from ...inference.progress import counted
 from ...inference.result import INTERVAL, Estimates
 from ...study.line_list import LineList, covariate
+from ..estimands import check_effectiveness
 from .core import DigraphCore
 from .sources import ExactRisks, SimulatedRisks
 
@@ -28,13 +29,20 @@ def strategy_table(
     child: str,
     chosen: str | None,
     rules: Rules,
+    effectiveness: float | None,
     households: int | None,
     rng: np.random.Generator,
 ) -> pd.DataFrame:
     """See `Digraph.vaccination_strategies`."""
     regression, study = core.regression, core.study
-    if all(np.array_equal(*of_rates.T) for of_rates in regression.patterns[:-1]):
-        raise StudyError("Vaccination strategies need 'vaccinated' in one of the model's formulas.")
+    if effectiveness is not None:
+        check_effectiveness(regression, effectiveness)
+        regression, thetas = regression.with_vaccine(effectiveness, thetas)
+    elif all(np.array_equal(*of_rates.T) for of_rates in regression.patterns[:-1]):
+        raise StudyError(
+            "Vaccination strategies need 'vaccinated' in one of the model's formulas, or else an "
+            "assumed vaccine, as with effectiveness=0.7."
+        )
     core.check_everyone()
     young = _flags(study, child)
     first = _one_child(study, young, rng) if chosen is None else _flags(study, chosen)
@@ -44,7 +52,7 @@ def strategy_table(
         raise StudyError("The study has no contacts: everyone in it is a chosen child.")
 
     def risks_if(vaccinated: np.ndarray) -> ExactRisks | SimulatedRisks:
-        roster = core.roster_if(vaccinated[regression.imputations.person])
+        roster = core.roster_if(vaccinated[regression.imputations.person], regression)
         if households is None:
             return ExactRisks(roster, regression.predictors, group)
         count = whole_number("households", households)

@@ -19,11 +19,13 @@ from ...regression.rates import (
     new_circle,
     pair_rate,
 )
+from ..transmission import CaseCounts
 from .roster import INDEX, Roster
 
 # The source of an infection, by Tsang's four rules.
 NONE, COMMUNITY, HOUSEHOLD, INCONCLUSIVE, GIVEN = range(5)
 SOURCE_NAMES = np.array([None, "community", "household", "inconclusive", "index"], dtype=object)
+PEOPLE_AT_ONCE = 2_000_000
 
 
 def simulate_study(
@@ -34,6 +36,19 @@ def simulate_study(
     homes = np.arange(len(roster.bounds) - 1)
     sources[roster.order] = simulate_homes(homes, roster, factors, mixing, rng)
     return sources
+
+
+def count_infections(
+    roster: Roster, factors: Factors, mixing: Mixing, studies: int, rng: np.random.Generator
+) -> CaseCounts:
+    """Those in so many simulations. One whose source is inconclusive counts half at home."""
+    homes, counts = np.arange(len(roster.bounds) - 1), np.zeros(len(SOURCE_NAMES))
+    batch = max(1, PEOPLE_AT_ONCE // len(roster.order))
+    for done in range(0, studies, batch):
+        copies = np.tile(homes, min(batch, studies - done))
+        sources = simulate_homes(copies, roster, factors, mixing, rng)
+        counts += np.bincount(sources[sources != NONE], minlength=len(counts))
+    return CaseCounts(counts[HOUSEHOLD] + counts[INCONCLUSIVE] / 2, counts[:GIVEN].sum())
 
 
 class _Home(NamedTuple):

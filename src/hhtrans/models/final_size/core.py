@@ -1,7 +1,7 @@
 """The inside of `FinalSize`: its groups, and what it gives the engine."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,9 +24,10 @@ from ...study.line_list import (
 from ..core import Core, Sampler
 from ..estimands import VaccineEffects
 from ..final_outcomes.roster import Roster, targets
-from ..final_outcomes.simulator import NONE, simulate_study
+from ..final_outcomes.simulator import NONE, count_infections, simulate_study
 from ..final_outcomes.statistics import study_rows, tabulate
-from ..transmission import Roles, Transmission
+from ..table import Row, group_rows
+from ..transmission import CaseCounts, Roles, Transmission
 from ..warnings import empty_levels, lone_contacts
 from .imputation import sample_by_imputation
 from .kernel import factors_of, final_size_likelihood
@@ -69,11 +70,23 @@ class FinalSizeCore(Core):
         return final_size_likelihood(tabulate(rows, self.roster.patterns, EVEN))
 
     def simulate(self, theta: np.ndarray, rng: np.random.Generator) -> dict[str, Any]:
-        if self.grouping.columns.isna().any(axis=None):
-            for name in self.grouping.columns:
-                covariate(self.study, name, ~self.study.index_case, TO_SIMULATE)
-        sources = simulate_study(self.roster, factors_of(theta), EVEN, rng)
+        sources = simulate_study(self._to_simulate, factors_of(theta), EVEN, rng)
         return {"infected": (sources != NONE).astype(float)}
+
+    def infections(self, theta: np.ndarray, studies: int, rng: np.random.Generator) -> CaseCounts:
+        return count_infections(self._to_simulate, factors_of(theta), EVEN, studies, rng)
+
+    @cached_property
+    def _to_simulate(self) -> Roster:
+        """The roster, if everyone who could be infected has a group."""
+        for name in self.grouping.columns:
+            covariate(self.study, name, ~self.study.index_case, TO_SIMULATE)
+        return self.roster
+
+    def table_rows(self) -> list[Row]:
+        (columns, group, levels), names = self.grouping, self.parameters.names
+        by_source = names[: len(levels)], names[len(levels) :]
+        return group_rows(self.study, list(columns), levels, group, by_source)
 
     def samplers(self) -> dict[str, Sampler]:
         paper = Sampler.of_paper(partial(sample_by_imputation, self.roster))

@@ -1,5 +1,6 @@
 """The inside of `Hazard`: its parameters, and what it gives the engine."""
 
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -21,14 +22,14 @@ from ...study.line_list import OR_SUM_OUT, LineList
 from ...study.timeline import Timeline, possible_days, timeline
 from ..core import STEPS_A_MINUTE, RegressionCore, Sampler, Vaccination
 from ..fit import FEWEST_DRAWS
-from ..transmission import Transmission, day_of_exposure
+from ..transmission import CaseCounts, Transmission, day_of_exposure
 from ..warnings import no_cases, unmarked_index
 from . import interval
 from .exposure import Exposure, held_vaccination
 from .incomplete.sampler import redraw_once
 from .kernel import FIRST_TERM, SCALE, SHAPE, USUAL_SCALE, USUAL_SHAPE, IntervalRules, fits_window
 from .simulator import Seasons
-from .statistics import Partition
+from .statistics import Partition, statistics_of
 
 
 class HazardCore(RegressionCore):
@@ -204,9 +205,7 @@ class HazardCore(RegressionCore):
         if not rate_could_be_zero:
             return found, []
         # Any household rate fits no transmission, if the weights can slip out of the window.
-        free = self.parameters.free
-        rules = IntervalRules(usual_shape="shape" in free, usual_scale="scale" in free)
-        other = Maximum(self.partition.likelihood(rules), found.space)
+        other = Maximum(self._at_usual_interval, found.space)
         if other.log_density < found.log_density - 1e-4:
             return found, []
         return other, [
@@ -214,6 +213,30 @@ class HazardCore(RegressionCore):
             f"limit on household assumes a shape of {USUAL_SHAPE:g} and a scale of "
             f"{USUAL_SCALE:g}, unless fixed= gives others."
         ]
+
+    @cached_property
+    def _at_usual_interval(self) -> Likelihood:
+        free = self.parameters.free
+        rules = IntervalRules(usual_shape="shape" in free, usual_scale="scale" in free)
+        return self.partition.likelihood(rules)
+
+    def maximised(self) -> list[Likelihood]:
+        return [self.likelihood, self._at_usual_interval]
+
+    def fingerprint(self, theta: np.ndarray) -> np.ndarray:
+        """The sum may be out of reach, so this takes two completions: the last and the first."""
+        if not (incomplete := self.partition.incomplete):
+            return super().fingerprint(theta)
+        cell, none = self.study.household, np.zeros(len(incomplete.homes), dtype=bool)
+        data = incomplete.record(
+            statistics_of(self.partition.complete, None, cell), none, None, cell
+        )
+        last = incomplete.likelihood(data)
+        data.households.held.onset[:] = data.households.people.earliest
+        terms = [
+            x.terms(theta, self.study.n_households) for x in (last, incomplete.likelihood(data))
+        ]
+        return np.nan_to_num(terms, neginf=-1e3).sum(axis=(1, 2))
 
     # Pairs of housemates.
 
@@ -259,6 +282,13 @@ class HazardCore(RegressionCore):
     def simulate(self, theta: np.ndarray, rng: np.random.Generator) -> dict[str, Any]:
         self.seasons.check()
         return self.days.outcomes(self.seasons.draw(theta, rng).onset)
+
+    def infections(self, theta: np.ndarray, studies: int, rng: np.random.Generator) -> CaseCounts:
+        self.seasons.check()
+        seasons = replace(self.seasons, tested=np.zeros_like(self.at_risk))
+        found = (x.generation for x in seasons.draws(np.tile(theta, (studies, 1)), rng))
+        at_home, cases = np.sum([(np.count_nonzero(x > 1), np.count_nonzero(x)) for x in found], 0)
+        return CaseCounts(at_home, cases - studies * self.given.sum())
 
     # What the user is told.
 

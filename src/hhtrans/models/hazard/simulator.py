@@ -32,7 +32,7 @@ from ...regression.rates import (
 from ...study.columns import ONSET_BOUNDS, as_text
 from ...study.line_list import TO_SIMULATE, LineList, Members, check_vaccination
 from ...study.timeline import NEVER, PossibleDays, Timeline
-from ..estimands import check_outside_pairs
+from ..estimands import check_effectiveness
 from .exposure import Exposure
 from .kernel import SCALE, SHAPE, lag_weights
 
@@ -68,16 +68,12 @@ class Seasons:
         """Refuse a simulation that needs a value which the study lacks."""
         regression, days = self.whole.regression, self.whole.days
         if effectiveness is not None:
-            if not effectiveness <= 1:
-                raise StudyError(
-                    f"effectiveness is a fraction of at most 1, not {effectiveness!r}."
-                )
+            check_effectiveness(regression, effectiveness)
             check_vaccination(regression.imputations.study, self.whole.row_days.at_risk)
             if np.all(self.whole.row_days.protected == NEVER):
                 raise StudyError(
                     "Nobody in the study is vaccinated, so effectiveness changes nothing."
                 )
-            check_outside_pairs(regression, of_source=False)
         if regression.gaps:
             could_infect = (days.at_risk | days.given) & (self.whole.study.sizes > 1)
             regression.require(could_infect, days.at_risk, TO_SIMULATE)

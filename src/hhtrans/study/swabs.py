@@ -1,0 +1,173 @@
+"""From the results of swabs to outcomes, windows of onset and the end of follow-up."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..errors import Problem, StudyError, listed, refuse
+from .cells import spelling
+from .cells.column import Codes
+from .cells.parser import Missing, Parser, marks_by_column, read_flags
+from .columns import as_days
+from .formats.typed import as_pandas
+from .table import Table
+
+_INCONCLUSIVE = ["inconclusive", "indeterminate", "equivocal", "invalid"]
+
+
+class _Swabs(NamedTuple):
+    """A row for each swab, with its ``result`` and its ``day``, by a label that names its cell.
+
+    That label is the user's row, and the names of the two columns that the swab is in. `person`
+    has each swab's place among the `people`.
+    """
+
+    cells: pd.DataFrame
+    person: np.ndarray
+    people: pd.Index
+
+
+def from_swabs(
+    results: Any,
+    days: Any,
+    *,
+    person: Any = None,
+    values: Mapping[str, Codes] | None = None,
+    missing: Missing = None,
+    dayfirst: bool | None = None,
+    date_format: str | None = None,
+) -> pd.DataFrame:
+    """Each person's outcome, from their swabs.
+
+    Any positive swab makes a case, only negative ones an escape, and none an unknown outcome. A
+    result that is inconclusive, indeterminate, equivocal or invalid counts as no swab.
+
+    Parameters
+    ----------
+    results, days : DataFrame or Series
+        Two tables, with a row for each person and a column for each round; or, with `person`, two
+        columns with a row for each swab. Rounds are paired in order, unless the tables give them
+        the same names. If everyone was swabbed on the same days, `days` can be a list of those.
+    person : Series or DataFrame, optional
+        Whose each swab is: one column of labels, or several, such as household and member.
+    values, missing, dayfirst, date_format : optional
+        As for `read_study`, whose spellings these are. The two columns are called ``result`` and
+        ``day``, as in ``values={"result": {"detected": 1, "not detected": 0}}``.
+
+    Returns
+    -------
+    DataFrame
+        By person: ``infected``, ``onset_earliest``, ``onset_latest`` and ``end``, to be joined to
+        a line list. A case's window runs from the day after the last negative swab before their
+        first positive one, to that positive one. ``end`` is the day of the last swab.
+    """
+    results, days = as_pandas(results), as_pandas(days)
+    swabs = _wide(results, days) if person is None else _long(results, days, as_pandas(person))
+    table = Table(swabs.cells)
+    marks = marks_by_column(table, missing)
+    marks["result"] = [*marks.get("result", []), *_INCONCLUSIVE]
+    options: dict[str, Any] = {"values": values, "dayfirst": dayfirst, "date_format": date_format}
+    parser = Parser(table, ["result", "day"], missing=marks, **options)
+    result, (found, dated) = read_flags(parser["result"]), parser.calendar.days(["day"])
+    day = np.where(np.isnan(result), np.nan, found["day"])
+    undated = ~np.isnan(result) & np.isnan(day) & parser.sound("day")
+    parser["day"].fault(undated, "this swab has a result but no day")
+    refuse([Problem(x.row[0], x.row[1 + (x.column == "day")], *x[2:]) for x in parser.problems])
+
+    def by_person(end: np.ufunc, which: np.ndarray) -> np.ndarray:
+        ends = np.full(len(swabs.people), np.nan)
+        end.at(ends, swabs.person[which], day[which])
+        return ends
+
+    positive, end = by_person(np.fmin, result == 1), by_person(np.fmax, ~np.isnan(result))
+    negative = by_person(np.fmax, day < positive[swabs.person])
+    columns = {
+        "infected": np.where(np.isnan(end), np.nan, ~np.isnan(positive)),
+        "onset_earliest": as_days(negative + 1, dated),
+        "onset_latest": as_days(positive, dated),
+        "end": as_days(end, dated),
+    }
+    return pd.DataFrame(columns, swabs.people)
+
+
+def _wide(results: Any, days: Any) -> _Swabs:
+    if not isinstance(results, pd.DataFrame):
+        raise StudyError(
+            "results must be a table with a row for each person and a column for each round. For "
+            "a column with a row for each swab, say whose each is with person=."
+        )
+    if isinstance(days, list | tuple | range):
+        days = pd.DataFrame([list(days)] * len(results), results.index, dtype=object)
+    if not isinstance(days, pd.DataFrame):
+        raise StudyError("days must be a table like results, or a list with a day for each round.")
+    if days.shape[1] != results.shape[1]:
+        raise StudyError(
+            f"results and days do not line up: one has the columns {listed(results.columns)}, and "
+            f"the other {listed(days.columns)}. Each round needs a column in both."
+        )
+    if results.columns.is_unique and set(results.columns) == set(days.columns):
+        days = days[list(results.columns)]
+    return _stacked(results, _in_order_of(results, days, "days"), np.arange(len(results)))
+
+
+def _long(results: Any, days: Any, person: Any) -> _Swabs:
+    given = {"results": results, "days": days, "person": person}
+    if isinstance(person, list) and person and all(isinstance(x, pd.Series) for x in person):
+        given["person"] = pd.concat(person, axis=1)
+    rows = next((x.index for x in given.values() if isinstance(x, pd.Series | pd.DataFrame)), None)
+    tables = {name: _as_table(name, x, rows) for name, x in given.items()}
+    results, days, person = (_in_order_of(tables["results"], x, k) for k, x in tables.items())
+    if results.shape[1] > 1 or days.shape[1] > 1:
+        raise StudyError("With person=, results and days are single columns, with a row a swab.")
+    blank = person.isna() | person.map(lambda cell: spelling.tidy(cell) == "")
+    message = "every swab needs a person"
+    refuse(
+        [
+            Problem(person.index[i], str(person.columns[j]), None, message)
+            for i, j in np.argwhere(blank)
+        ]
+    )
+    labels = (
+        pd.MultiIndex.from_frame(person) if person.shape[1] > 1 else pd.Index(person.iloc[:, 0])
+    )
+    place, people = labels.factorize()
+    return _stacked(results, days, place)._replace(people=people.set_names(labels.names))
+
+
+def _as_table(name: str, given: Any, rows: pd.Index | None) -> pd.DataFrame:
+    """A plain list takes the others' `rows`."""
+    if isinstance(given, pd.DataFrame):
+        return given
+    if not pd.api.types.is_list_like(given):
+        raise StudyError(f"With person=, {name} is a column, such as swabs['x'], not {given!r}.")
+    if not isinstance(given, pd.Series):
+        given = pd.Series(list(given), rows if rows is None or len(rows) == len(given) else None)
+    return given.to_frame(name if given.name is None else given.name)
+
+
+def _in_order_of(results: pd.DataFrame, other: pd.DataFrame, name: str) -> pd.DataFrame:
+    """Refuse rows that are not the same."""
+    ours, theirs = results.index, other.index
+    if ours.equals(theirs):
+        return other
+    lone = [*ours[~ours.isin(theirs)], *theirs[~theirs.isin(ours)]]
+    if lone or not (ours.is_unique and theirs.is_unique):
+        cause = f"only one has the rows {listed(lone)}" if lone else "their rows' labels repeat"
+        raise StudyError(
+            f"results and {name} do not line up: they have {len(ours):,} and {len(theirs):,} rows, "
+            f"and {cause}."
+        )
+    return other.loc[ours]
+
+
+def _stacked(results: pd.DataFrame, days: pd.DataFrame, person: np.ndarray) -> _Swabs:
+    """All the rounds as one column, so that they are judged together."""
+    if results.empty:
+        raise StudyError("There are no swabs.")
+    rounds = list(zip(map(str, results.columns), map(str, days.columns), strict=True))
+    labels = [(row, *names) for row in results.index for names in rounds]
+    cells = {"result": results.to_numpy(object).ravel(), "day": days.to_numpy(object).ravel()}
+    table = pd.DataFrame(cells, pd.Index(labels, tupleize_cols=False), dtype=object)
+    return _Swabs(table, person.repeat(len(rounds)), results.index)
