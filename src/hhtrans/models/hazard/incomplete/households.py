@@ -164,9 +164,8 @@ class IncompleteHouseholds:
         households.repeats[:] = np.bincount(first, count, len(alike))
         steps = np.where(households.summed, self.steps, _STEPS * np.diff(households.members))
         cost = float(steps @ (households.repeats > 0))
-        has_sums = np.any(
-            self.completions[households.summed > 0] > 1
-        )  # visited twice by a gradient
+        # A gradient goes through each sum twice.
+        has_sums = np.any(self.completions[households.summed > 0] > 1)
         return Likelihood(kernel.log_likelihood, data, cost, 4 if has_sums else 2)
 
     def sources(self) -> np.ndarray:

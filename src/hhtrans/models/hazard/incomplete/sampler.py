@@ -69,7 +69,7 @@ def _offer_chance(
     people = work.households.people
     kinds = people.kinds[person + 1] - people.kinds[person]
     escape = _escape_share(person, now, people)
-    if day == NEVER:
+    if day == NEVER and people.may_escape[person]:  # for a known escape, NEVER is the one day
         return escape / kinds if people.dilutes[person] else escape
     chance = 1 / (people.latest[person] - people.earliest[person] + 1)
     if anchors:
