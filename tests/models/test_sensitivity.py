@@ -237,6 +237,16 @@ def test_summing_and_drawing_missed_cases_give_the_same_posterior(monkeypatch):
     assert_same_posterior(*fits)
 
 
+@both
+def test_an_estimated_sensitivity_beside_pairs(kind):
+    fixed = {name: x for name, x in RATES[kind].items() if name != "household"}
+    model, _ = recruited(
+        kind, days=4, sensitivity=PRIOR, pairs="vaccinated:from_vaccinated", fixed=fixed
+    )
+    with quietly():
+        assert 0.5 < model.maximize().estimates["sensitivity"] < 1
+
+
 def alone(cases, people, **options):
     study = study_of(household=range(people), infected=np.arange(people) < cases)
     return ht.Digraph(study, fixed={"household": 0}, **options)
