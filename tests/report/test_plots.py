@@ -12,6 +12,7 @@ plt.switch_backend("agg")
 
 @pytest.fixture(autouse=True)
 def _close():
+    plt.close("all")  # any that another file's tests left open
     yield
     plt.close("all")
 
