@@ -1,9 +1,16 @@
 """The machinery that holds the chapters to their results."""
 
+import os
+import tempfile
+from pathlib import Path
+
 import jupytext
 import pytest
 import yaml
+from jupyter_client.manager import KernelManager
 from support import ROOT
+
+from tools.kernels import connection
 
 HEADER = "---\njupytext:\n  text_representation: {extension: .md, format_name: myst}\n---\n"
 CHAPTERS = [p for p in (ROOT / "book").rglob("*.md") if p.read_text("utf-8").startswith("---")]
@@ -51,6 +58,28 @@ def test_a_section_can_have_pins_of_its_own(pytester):
     )
     pins = pytester.path / "tests" / "pins"
     assert {p.name: p.read_text() for p in pins.iterdir()} == {"two-0.txt": "1\n", "two.txt": "2\n"}
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(os.name != "posix", reason="Windows has only ports")
+def test_a_kernel_binds_no_port_that_another_could_take(pytester):
+    pytester.makeini("[pytest]")
+    code = "kernel = get_ipython().kernel.parent\nprint(kernel.transport, kernel.ip)"
+    (pytester.mkdir("book") / "one.md").write_text(chapter(code))
+    options = "-p", "no:nbval", "-p", "tools.chapters", "--refresh-pins"
+    pytester.runpytest_inprocess(*options).assert_outcomes(passed=1)
+    transport, address = (pytester.path / "tests/pins/one.txt").read_text().strip().split(" ", 1)
+    assert transport == "ipc"
+    assert Path(address).is_absolute()
+    assert not Path(address).parent.exists()
+
+
+def test_a_folder_too_deep_for_a_socket_falls_back_to_ports(tmp_path, monkeypatch):
+    deep = tmp_path / ("x" * 100)
+    deep.mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(deep))
+    with connection() as config:
+        assert KernelManager(config=config).transport == "tcp"
 
 
 def test_every_page_is_in_the_contents():

@@ -12,6 +12,8 @@ import os
 import time
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +21,12 @@ import joblib
 import jupytext
 import nbformat
 import pytest
+from jupyter_client.manager import KernelManager
 from nbval.plugin import IPyNbCell, IPyNbFile
 
 from hhtrans.datasets import available
 
+from .kernels import connection
 from .order import code_cells, is_chapter, likely_length
 from .pins import changes, is_pin, needs, pin_file, read_pins, require_last_pin
 from .results import QUIET, Results, Shelf
@@ -59,7 +63,10 @@ class Chapter(IPyNbFile):
     def setup(self) -> None:
         """Start the kernel, with its share of the cores if several chapters run at once."""
         share = joblib.cpu_count() // int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", "1"))
+        self._held = ExitStack()
+        manager = partial(KernelManager, config=self._held.enter_context(connection()))
         with pytest.MonkeyPatch.context() as patch:
+            patch.setattr("nbval.kernel.KernelManager", manager)  # nbval has no setting for it
             patch.setenv("LOKY_MAX_CPU_COUNT", str(max(share, 1)))
             for name, value in QUIET.items():
                 patch.setenv(name, value)
@@ -69,7 +76,8 @@ class Chapter(IPyNbFile):
 
     def teardown(self) -> None:
         """Keep the results, if every cell passed and they ran in order."""
-        super().teardown()
+        with self._held:
+            super().teardown()
         outputs = [nbformat.from_dict(cell.test_outputs) for cell in self.ran]
         whole = [cell.cell_num for cell in self.ran] == list(range(len(code_cells(self.nb))))
         if whole:

@@ -34,7 +34,10 @@ QUIET = {"HHTRANS_QUIET": "1", "TQDM_DISABLE": "1"}
 # These only say where to look for the public files. What was found is an input of its own.
 _NO_SETTINGS = {"HHTRANS_DATA", "HHTRANS_OFFLINE", *QUIET}
 _SETTINGS = ("HHTRANS_", "NUMBA_", "NPY_", "OPENBLAS_", "MKL_", "MPL", "MATPLOTLIB", "PANDAS_")
-_RUNNERS = ["_config.yml", "tools/chapters.py", "tools/results.py", "tools/running.py"]
+_RUNNERS = [
+    "_config.yml",
+    *(f"tools/{x}.py" for x in ("chapters", "kernels", "results", "running")),
+]
 _NOT_READ = {"__pycache__", ".ipynb_checkpoints", "_static"}
 
 

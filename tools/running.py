@@ -16,8 +16,8 @@ from jupyter_cache.executors.utils import ExecutionResult, single_nb_execution
 from nbformat import NotebookNode
 from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
-from traitlets.config import Config
 
+from .kernels import connection
 from .order import code_cells, is_chapter, likely_length
 from .results import QUIET, Results, Shelf
 
@@ -51,15 +51,14 @@ def _run_chapters(app: Sphinx, env: BuildEnvironment, pages: list[str]) -> None:
     kept = {page: results for page, shelf in shelves.items() if (results := shelf.current())}
     count = len(shelves) - len(kept)
     done = multiprocessing.Value("i", 0)  # shared by the processes that read the pages
-    # A kernel warns if its connection is not encrypted, and myst-nb has no setting for that.
-    config = Config({"KernelManager": {"transport_encryption": "auto"}})
 
     def execute(notebook: NotebookNode, cwd: str, **options: Any) -> ExecutionResult:
         page = app.env.docname
         if page in kept:
             kept[page].fill(notebook)
             return ExecutionResult(notebook, cwd, kept[page].seconds)
-        run = single_nb_execution(notebook, cwd, config=config, **options)
+        with connection() as config:
+            run = single_nb_execution(notebook, cwd, config=config, **options)
         if not run.err:
             shelves[page].keep(Results([cell.outputs for cell in code_cells(notebook)], run.time))
         with done.get_lock():
