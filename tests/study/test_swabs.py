@@ -30,7 +30,9 @@ def changed(table, row, column, value):
     return table
 
 
-@pytest.mark.parametrize("days", [DAYS, DAYS[::-1], [1, 4, 7], changed(DAYS, "b", "day3", None)])
+@pytest.mark.parametrize(
+    "days", [DAYS, DAYS[::-1], [1, 4, 7], np.arange(1, 8, 3), changed(DAYS, "b", "day3", None)]
+)
 def test_a_column_for_each_round(days):
     pd.testing.assert_frame_equal(ht.from_swabs(RESULTS, days), EXPECTED)
 
@@ -38,6 +40,26 @@ def test_a_column_for_each_round(days):
 def test_rounds_with_the_same_names_are_paired_by_name():
     days = DAYS.set_axis(RESULTS.columns, axis=1).iloc[:, ::-1]
     pd.testing.assert_frame_equal(ht.from_swabs(RESULTS, days), EXPECTED)
+
+
+@pytest.mark.parametrize("names", [["d0", "d3", "d1"], [1, 2, 3], ["c", "b", "a"], ["d"] * 3])
+def test_headers_that_say_nothing_of_the_pairing_are_taken_in_order(names):
+    pd.testing.assert_frame_equal(ht.from_swabs(RESULTS, DAYS.set_axis(names, axis=1)), EXPECTED)
+
+
+def test_a_list_of_days_is_in_the_order_of_the_columns():
+    found = ht.from_swabs(RESULTS.set_axis([2, 1, 0], axis=1), [1, 4, 7])
+    pd.testing.assert_frame_equal(found, EXPECTED)
+
+
+def test_arrays_serve_as_tables():
+    found = ht.from_swabs(RESULTS.to_numpy(), DAYS.to_numpy())
+    pd.testing.assert_frame_equal(found, EXPECTED.reset_index(drop=True))
+
+
+def test_labels_that_differ_in_case_are_different_people_with_a_warning():
+    with pytest.warns(ht.StudyWarning, match="differ only in case: p1, P1"):
+        assert len(ht.from_swabs([0, 1, 0], [1, 4, 4], person=["p1", "P1", "p2"])) == 3
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -77,6 +99,8 @@ def test_dates_and_codes_are_read_as_in_a_line_list():
         (RESULTS, DAYS.drop("d"), "do not line up.*only one has the rows d"),
         (RESULTS, DAYS.reset_index(drop=True), "do not line up"),
         (RESULTS, DAYS.drop(columns="day2"), "do not line up.*day1, day3"),
+        (RESULTS, DAYS[["day1", "day3", "day2"]], "'pcr2' would be paired with 'day3'"),
+        (RESULTS, DAYS.set_axis(["pcr2", "pcr1", "x"], axis=1), "'pcr1' would be paired"),
         (RESULTS, [1, 4], "do not line up"),
         (RESULTS["pcr1"], DAYS["day1"], "person="),
         (RESULTS[:0], DAYS[:0], "no swabs"),
@@ -92,6 +116,8 @@ def test_faults_in_tables(results, days, message):
     [
         (pd.Series(["x", None], name="ID"), "row 1, column 'ID', empty: every swab needs a person"),
         (["x", " "], "row 1.*needs a person"),
+        (["x", "x "], "one label written in several ways.*'x', 'x '"),
+        (pd.DataFrame({"home": [7, "7"], "member": 1}), "'home' has one label.*7, '7'"),
         (["x"], "results and person do not line up"),
         ("ID", "person is a column"),
     ],

@@ -1,12 +1,13 @@
 """From the results of swabs to outcomes, windows of onset and the end of follow-up."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..errors import Problem, StudyError, listed, refuse
+from ..errors import Problem, StudyError, listed, refuse, warn
 from .cells import spelling
 from .cells.column import Codes
 from .cells.parser import Missing, Parser, marks_by_column, read_flags
@@ -93,12 +94,16 @@ def from_swabs(
 
 
 def _wide(results: Any, days: Any) -> _Swabs:
+    results, days = (
+        pd.DataFrame(x) if isinstance(x, np.ndarray) and x.ndim == 2 else x for x in (results, days)
+    )
     if not isinstance(results, pd.DataFrame):
         raise StudyError(
             "results must be a table with a row for each person and a column for each round. For "
             "a column with a row for each swab, say whose each is with person=."
         )
-    if isinstance(days, list | tuple | range):
+    headed = isinstance(days, pd.DataFrame)
+    if isinstance(days, list | tuple | range | np.ndarray | pd.Index):
         days = pd.DataFrame([list(days)] * len(results), results.index, dtype=object)
     if not isinstance(days, pd.DataFrame):
         raise StudyError("days must be a table like results, or a list with a day for each round.")
@@ -107,9 +112,26 @@ def _wide(results: Any, days: Any) -> _Swabs:
             f"results and days do not line up: one has the columns {listed(results.columns)}, and "
             f"the other {listed(days.columns)}. Each round needs a column in both."
         )
-    if results.columns.is_unique and set(results.columns) == set(days.columns):
+    if headed and results.columns.is_unique and set(results.columns) == set(days.columns):
         days = days[list(results.columns)]
+    elif headed:
+        _check_order_of_rounds(results.columns, days.columns)
     return _stacked(results, _in_order_of(results, days, "days"), np.arange(len(results)))
+
+
+def _check_order_of_rounds(results: pd.Index, days: pd.Index) -> None:
+    """Refuse headers that share a name, or all their numbers, but in another order."""
+    ours, theirs = (
+        [tuple(map(int, re.findall(r"\d+", str(name)))) for name in x] for x in (results, days)
+    )
+    renumbered = sorted(ours) == sorted(theirs)
+    for name, other, number, its_number in zip(results, days, ours, theirs, strict=True):
+        moved = isinstance(name, str) and name != other and name in days
+        if moved or (renumbered and number != its_number):
+            raise StudyError(
+                f"results and days do not line up: {name!r} would be paired with {other!r}. Put "
+                "the rounds in the same order in both."
+            )
 
 
 def _long(results: Any, days: Any, person: Any) -> _Swabs:
@@ -129,11 +151,29 @@ def _long(results: Any, days: Any, person: Any) -> _Swabs:
             for i, j in np.argwhere(blank)
         ]
     )
+    for _, column in person.items():
+        _check_labels(column)
     labels = (
         pd.MultiIndex.from_frame(person) if person.shape[1] > 1 else pd.Index(person.iloc[:, 0])
     )
     place, people = labels.factorize()
     return _stacked(results, days, place)._replace(people=people.set_names(labels.names))
+
+
+def _check_labels(column: pd.Series) -> None:
+    """A label that is written in two ways would split a person's swabs, and lose some in a join."""
+    written = pd.Series(column.drop_duplicates().tolist(), dtype=object)
+    text = written.map(lambda cell: spelling.label(spelling.tidy(cell)))
+    if (same := text.duplicated(keep=False)).any():
+        raise StudyError(
+            f"Column {column.name!r} has one label written in several ways, with stray spaces or "
+            f"as both number and text: {listed(map(repr, written[same]))}. Write each in one way."
+        )
+    if (alike := text.str.lower().duplicated(keep=False)).any():
+        warn(
+            f"Column {column.name!r} has labels that differ only in case: {listed(text[alike])}. "
+            "They count as different people."
+        )
 
 
 def _as_table(name: str, given: Any, rows: pd.Index | None) -> pd.DataFrame:
