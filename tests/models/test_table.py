@@ -208,6 +208,25 @@ def test_the_share_against_the_exact_one():
     assert maximum.household_share().equals(maximum.household_share())
 
 
+@pytest.mark.parametrize("seed", [3, 6, 7])
+def test_a_share_beside_an_infectivity_that_the_data_barely_determine(seed):
+    """These studies have a plateau, a ridge and a curved ridge in their likelihood regions."""
+    truth = {"community": 0.15, "household": 0.25}
+    truth |= {"susceptibility[vaccinated]": -0.7, "infectivity[child]": 0.5}
+    model = ht.Digraph(ht.datasets.cohort(80, seed=1), "vaccinated", infectivity="child")
+    model = model.with_study(model.simulate(truth, seed))
+    with quietly():
+        fit, posterior = model.maximize(), model.sample(1, draws=250)
+    exact = fit.derive(lambda p: pd.DataFrame(p).apply(model.household_share, axis=1)).iloc[0]
+    assert list(fit.household_share().iloc[0]) == pytest.approx(list(exact), abs=0.01)
+
+    # A posterior's draws are points found by other means. Those in the region bound the interval.
+    draws = posterior.draws(500)
+    drop = model.log_likelihood(fit.estimates) - draws.apply(model.log_likelihood, axis=1)
+    inside = draws[drop < 1.92].apply(model.household_share, axis=1)
+    assert exact["lower"] <= inside.min() < exact["estimate"] < inside.max() <= exact["upper"]
+
+
 def test_a_share_counts_missed_cases():
     design, truth = ht.datasets.cohort(3000, 3, seed=1), {"community": 0.15, "household": 0.3}
     model = ht.Digraph(design, sensitivity=0.5)
@@ -224,5 +243,13 @@ def test_shares_at_the_ends(people):
     assert estimate == lower == 0 < upper < 0.2
     closed = ht.Digraph(ht.read_study(people), fixed={"community": 0}).maximize()
     assert closed.household_share().iloc[0].tolist() == [1, 1, 1]
+    alone = ht.read_study(pd.DataFrame({"household": range(9), "infected": [1] + [0] * 8}))
+    with quietly():
+        assert (
+            not ht.Digraph(alone, fixed={"household": 0})
+            .maximize()
+            .household_share()
+            .any(axis=None)
+        )
     with pytest.raises(ht.StudyError, match="classify_cases"):
         ht.cox(ht.read_study(people), "vaccinated").household_share()

@@ -199,39 +199,53 @@ class Maximum(Result):
         found = Estimates(values[0].astype(float), values[0] - half, values[0] + half, se)
         if not self.weak.any():
             return found
-        weak = np.flatnonzero(self.weak).tolist()
-        ends = np.array([self._profiles.end(j, side).z for j in weak for side in (_DOWN, _UP)])
-        reached = function(self.space.theta(ends))
+        reached = function(self.space.theta(self._weak_ends()))
         leaning = np.abs(gradients[self.weak]).T @ self._sd[self.weak]
         # On a bound the gradient is zero, so only the ends can show what leans on that parameter.
         surprising = np.abs(reached - found.estimate).max(axis=0) > 1.1 * Z95 * se + 1e-12
         leans = (leaning > 0.1 * se) | surprising
         if leans.any():
-            region = Region(self.likelihood, self.space, self.log_density - _DROP)
-            found.lower[leans], found.upper[leans] = region.range_of(
-                lambda thetas: function(thetas)[:, leans], ends, explore=len(weak) > 1
-            )
+            at_extremes = function(self._extremes(lambda thetas: function(thetas)[:, leans]))
+            found.lower[leans] = np.fmin.reduce(at_extremes[:, leans])
+            found.upper[leans] = np.fmax.reduce(at_extremes[:, leans])
         return found
 
-    @working("Profiling")
-    def derive_roughly(self, function: Derived) -> Estimates:
-        """As `derive`, for a function that has the noise of a simulation.
+    def _weak_ends(self) -> np.ndarray:
+        weak = np.flatnonzero(self.weak).tolist()
+        return np.array([self._profiles.end(j, side).z for j in weak for side in (_DOWN, _UP)])
 
-        Its gradient is over a standard error each way. A weak parameter only widens the interval to
-        the values at the ends of its own.
+    def _extremes(self, function: Derived) -> np.ndarray:
+        region = Region(self.likelihood, self.space, self.z, self.log_density - _DROP)
+        return region.extremes(function, self._weak_ends(), explore=self.weak.sum() > 1)
+
+    @working("Profiling")
+    def derive_roughly(self, function: Derived, guide: Derived) -> Estimates:
+        """As `derive`, for one number that has the noise of a simulation.
+
+        Its gradient is over a standard error each way, along axes that are uncorrelated. No search
+        can follow it over the likelihood region, so one follows a smooth stand-in: its regression
+        on the parameters that are not weak and on a `guide`, which should move as it does.
         """
-        firm, weak = np.flatnonzero(~self.weak), np.flatnonzero(self.weak).tolist()
-        steps = np.diag(self._sd)[firm]
-        ends = [self._profiles.end(j, side).z for j in weak for side in (_DOWN, _UP)]
-        values = function(
-            self.space.theta(np.vstack([self.z + steps, self.z - steps, self.z, *ends]))
+        variances, axes = np.linalg.eigh(self.covariance)
+        steps = (axes * np.minimum(np.sqrt(variances), _WEAK)).T
+        near = self.space.theta(np.vstack([self.z + steps, self.z - steps, self.z]))
+        values = function(near)
+        above, below = np.split(values[:-1], 2)
+        se, half = self._errors(np.linalg.solve(steps, (above - below) / 2))
+        if not self.weak.any():
+            return Estimates(values[-1], values[-1] - half, values[-1] + half, se)
+
+        def terms(thetas: np.ndarray) -> np.ndarray:
+            return np.hstack([guide(thetas), thetas[:, self.space.places[~self.weak]]])
+
+        centred = terms(near) - terms(near).mean(axis=0)
+        scale = np.maximum(centred.std(axis=0), 1e-12)
+        slopes = np.linalg.lstsq(centred / scale, values)[0] / scale[:, None]
+        ends = self._extremes(lambda thetas: terms(thetas) @ slopes)
+        reached = np.vstack(
+            [values[-1], function(np.vstack([ends, self.space.theta(self._weak_ends())]))]
         )
-        above, below, reached = np.split(values, [len(firm), 2 * len(firm)])
-        gradients = np.zeros((len(self.z), values.shape[1]))
-        gradients[firm] = (above - below) / (2 * self._sd[firm, None])
-        se, half = self._errors(gradients)
-        limits = np.vstack([reached, reached[0] - half, reached[0] + half])
-        return Estimates(reached[0], limits.min(axis=0), limits.max(axis=0), se)
+        return Estimates(values[-1], reached.min(axis=0), reached.max(axis=0), se)
 
     def warnings(self) -> list[str]:
         messages = []

@@ -121,15 +121,16 @@ class Region:
 
     A function's range over them is its profile interval. Where the data say little, the region has
     plateaus and curved ridges, on which a gradient search stalls and leaves an interval too narrow.
-    So a random search first looks for a good start.
+    So one search starts from the `maximum`, and a random search can look for a good start too.
     """
 
     likelihood: Likelihood
     space: Space
+    maximum: np.ndarray
     floor: float
 
-    def range_of(self, function: Derived, known: np.ndarray, explore: bool) -> np.ndarray:
-        """Each output's lowest and highest value, as two rows, given some `known` points inside."""
+    def extremes(self, function: Derived, known: np.ndarray, explore: bool) -> np.ndarray:
+        """The theta at which each output is lowest, then highest, given some `known` points."""
 
         def outwards(thetas: np.ndarray) -> np.ndarray:
             values = function(thetas)
@@ -137,6 +138,7 @@ class Region:
             return np.where(np.isnan(both), -np.inf, np.maximum(both, _LOWEST))
 
         starts = [known[outwards(self.space.theta(known)).argmax(axis=0)]]
+        starts.append(np.tile(self.maximum, (len(starts[0]), 1)))
         if explore:
             starts.append(self._explored(outwards, known))
         seen = [
@@ -144,7 +146,8 @@ class Region:
             for by_goal in starts
             for goal, start in enumerate(by_goal)
         ]
-        return outwards(self.space.theta(np.vstack(seen))).max(axis=0).reshape(2, -1) * [[-1], [1]]
+        thetas = self.space.theta(np.vstack(seen))
+        return thetas[outwards(thetas).argmax(axis=0)]
 
     def _explored(self, goals: Derived, known: np.ndarray) -> np.ndarray:
         """The best point found for each goal, by differential evolution from a fixed seed.

@@ -139,7 +139,7 @@ class Fit:
                 "Cox's model does not say where anyone was infected. Use Hazard, or go by the "
                 "timing of the cases with classify_cases."
             )
-        return household_share(core.infections, len(core.study), self.internal)
+        return household_share(core.infections, core.transmission, len(core.study), self.internal)
 
     def secondary_attack_rate(self, by: str | Sequence[str] | None = None) -> pd.DataFrame:
         """The chance that one case infects one housemate directly, with its 95% interval.

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -143,6 +144,11 @@ def secondary_attack_rate(
     if not (isinstance(names, list | tuple) and all(isinstance(name, str) for name in names)):
         raise StudyError(f"by is the name of a column, or a list of names, not {by!r}.")
     group, index = _groups(transmission, names)
+    return _as_shares(result.derive(_attack_rates(transmission, group)), index)
+
+
+def _attack_rates(transmission: Transmission, group: np.ndarray) -> Derived:
+    """The log odds of the mean chance in each `group` of pairs."""
     weights = transmission.weight / np.bincount(group, transmission.weight)[group]
     shares = sparse.csr_array((weights, (group, transmission.kind)))
 
@@ -152,7 +158,7 @@ def secondary_attack_rate(
             means = [shares @ transmission.chances(piece).T for piece in each if len(piece)]
         return logit(np.clip(np.hstack(means).T, _LEAST, 1 - _LEAST))
 
-    return _as_shares(result.derive(log_odds), index)
+    return log_odds
 
 
 def _groups(transmission: Transmission, names: Sequence[str]) -> tuple[np.ndarray, pd.Index]:
@@ -194,10 +200,11 @@ class CaseCounts(NamedTuple):
 
 def household_share(
     simulate: Callable[[np.ndarray, int, np.random.Generator], CaseCounts],
+    transmission: Callable[[], Transmission],
     people: int,
     result: Result,
 ) -> pd.DataFrame:
-    """See `Fit.household_share`. `simulate` is as `Core.infections`."""
+    """See `Fit.household_share`. The functions are `Core.infections` and `Core.transmission`."""
     is_maximum, rng = isinstance(result, Maximum), np.random.default_rng(0)
     studies = (_AT_A_POINT if is_maximum else _AT_A_DRAW) * math.ceil(_FEWEST_PEOPLE / people)
 
@@ -207,8 +214,16 @@ def household_share(
         shares = np.divide(at_home, total, out=np.zeros(len(total)), where=total > 0)
         return logit(np.clip(shares, _LEAST, 1 - _LEAST))[:, None]
 
+    @cache
+    def attack_rate() -> Derived:
+        try:
+            pairs = transmission()
+        except StudyError:  # as when everyone lives alone; the search goes by the parameters then
+            return lambda thetas: np.empty((len(thetas), 0))
+        return _attack_rates(pairs, _groups(pairs, [])[0])
+
     if isinstance(result, Maximum):
-        found = result.derive_roughly(log_odds)
+        found = result.derive_roughly(log_odds, lambda thetas: attack_rate()(thetas))
     else:
         found = Estimates.of_draws(log_odds(result.thetas(_DRAWS)))
     return _as_shares(found, pd.Index(["overall"], name="household_share"))
