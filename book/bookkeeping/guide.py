@@ -2,6 +2,7 @@
 
 import atexit
 import os
+import re
 import shutil
 import tempfile
 from pathlib import Path
@@ -14,10 +15,14 @@ from hhtrans.report import page
 
 def labelled(frame: pd.DataFrame) -> str:
     """The table as pandas shows it, under a line that says that it is synthetic."""
+    table = frame.to_html(border=0, na_rep="", index_names=False)
+    # To fit the page, a name may break at an underscore. A date may not break at all.
+    table = table.replace("_", "_<wbr>")
+    table = re.sub(r"\d{4}-\d\d-\d\d", r'<span class="text-nowrap">\g<0></span>', table)
     return (
         '<div class="hh-table tex2jax_ignore mathjax_ignore">'
         '<p class="hh-caption"><b>Synthetic data.</b></p>'
-        f'<div style="overflow-x:auto">{frame.to_html(border=0, na_rep="")}</div></div>'
+        f'<div style="overflow-x:auto">{table}</div></div>'
     )
 
 
