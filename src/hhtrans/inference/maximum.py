@@ -219,12 +219,13 @@ class Maximum(Result):
         return region.extremes(function, self._weak_ends(), explore=self.weak.sum() > 1)
 
     @working("Profiling")
-    def derive_roughly(self, function: Derived, guide: Derived) -> Estimates:
+    def derive_roughly(self, function: Derived, make_guide: Callable[[], Derived]) -> Estimates:
         """As `derive`, for one number that has the noise of a simulation.
 
         Its gradient is over a standard error each way, along axes that are uncorrelated. No search
         can follow it over the likelihood region, so one follows a smooth stand-in: its regression
-        on the parameters that are not weak and on a `guide`, which should move as it does.
+        on the parameters that are not weak and on a guide, which should move as it does. The guide
+        is made only if a parameter is weak.
         """
         variances, axes = np.linalg.eigh(self.covariance)
         steps = (axes * np.minimum(np.sqrt(variances), _WEAK)).T
@@ -234,11 +235,13 @@ class Maximum(Result):
         se, half = self._errors(np.linalg.solve(steps, (above - below) / 2))
         if not self.weak.any():
             return Estimates(values[-1], values[-1] - half, values[-1] + half, se)
+        guide = make_guide()
 
         def terms(thetas: np.ndarray) -> np.ndarray:
             return np.hstack([guide(thetas), thetas[:, self.space.places[~self.weak]]])
 
-        centred = terms(near) - terms(near).mean(axis=0)
+        at_near = terms(near)
+        centred = at_near - at_near.mean(axis=0)
         scale = np.maximum(centred.std(axis=0), 1e-12)
         slopes = np.linalg.lstsq(centred / scale, values)[0] / scale[:, None]
         ends = self._extremes(lambda thetas: terms(thetas) @ slopes)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -214,7 +213,6 @@ def household_share(
         shares = np.divide(at_home, total, out=np.zeros(len(total)), where=total > 0)
         return logit(np.clip(shares, _LEAST, 1 - _LEAST))[:, None]
 
-    @cache
     def attack_rate() -> Derived:
         try:
             pairs = transmission()
@@ -223,7 +221,7 @@ def household_share(
         return _attack_rates(pairs, _groups(pairs, [])[0])
 
     if isinstance(result, Maximum):
-        found = result.derive_roughly(log_odds, lambda thetas: attack_rate()(thetas))
+        found = result.derive_roughly(log_odds, attack_rate)
     else:
         found = Estimates.of_draws(log_odds(result.thetas(_DRAWS)))
     return _as_shares(found, pd.Index(["overall"], name="household_share"))
