@@ -10,7 +10,10 @@ from pathlib import Path
 import pandas as pd
 from IPython import get_ipython
 
+from hhtrans import Fit
 from hhtrans.report import page
+
+LABEL = '<p class="hh-caption"><b>Synthetic data.</b></p>'
 
 
 def labelled(frame: pd.DataFrame) -> str:
@@ -20,8 +23,7 @@ def labelled(frame: pd.DataFrame) -> str:
     table = table.replace("_", "_<wbr>")
     table = re.sub(r"\d{4}-\d\d-\d\d", r'<span class="text-nowrap">\g<0></span>', table)
     return (
-        '<div class="hh-table tex2jax_ignore mathjax_ignore">'
-        '<p class="hh-caption"><b>Synthetic data.</b></p>'
+        f'<div class="hh-table tex2jax_ignore mathjax_ignore">{LABEL}'
         f'<div style="overflow-x:auto">{table}</div></div>'
     )
 
@@ -29,7 +31,9 @@ def labelled(frame: pd.DataFrame) -> str:
 def begin(seed: int) -> None:
     """Start a page of the guide."""
     page.begin(seed, "synthetic")
-    get_ipython().display_formatter.formatters["text/html"].for_type(pd.DataFrame, labelled)
+    html = get_ipython().display_formatter.formatters["text/html"]
+    html.for_type(pd.DataFrame, labelled)
+    html.for_type(Fit, lambda fit: LABEL + fit._repr_html_())
 
 
 def work_on_copies(*files: str) -> None:
