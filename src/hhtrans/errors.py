@@ -2,14 +2,17 @@
 
 import difflib
 import secrets
+import threading
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 _SHOWN_OF_A_KIND = 25
+_FILTERS = threading.RLock()
 type Seed = int | np.random.Generator | None
 
 
@@ -76,6 +79,14 @@ def refuse(problems: Sequence[Problem]) -> None:
 def warn(message: str) -> None:
     """Warn at the user's line, however deep in the package the cause was found."""
     warnings.warn(message, StudyWarning, 2, skip_file_prefixes=(str(Path(__file__).parent),))
+
+
+@contextmanager
+def filtering(action: Any, message: str = "", **which: Any) -> Iterator[None]:
+    """A filter of warnings for a while. Unless threads take turns, one's is left on for good."""
+    with _FILTERS, warnings.catch_warnings():
+        warnings.filterwarnings(action, message, **which)
+        yield
 
 
 def listed(values: Iterable[Any], most: int = 12) -> str:

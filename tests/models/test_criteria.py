@@ -55,13 +55,29 @@ def test_a_saved_fit_has_every_draw_and_the_likelihood_at_those_that_it_names(
     with quietly():
         criteria = ht.compare({"only": fit}, "criteria").iloc[0]
         assert criteria["dic"] == pytest.approx(fit.dic())
-    assert criteria["elpd_loo"] == pytest.approx(az.loo(saved).elpd)
+        thinned = az.loo(fit.to_arviz(draws=100))
+    assert criteria["elpd_loo"] == pytest.approx(thinned.elpd)
 
 
 def test_however_slow_the_sum_there_are_enough_draws_for_loo(fit, time_for):
     time_for(1)
     with pytest.warns(ht.StudyWarning, match="at 40 of"):
         assert np.isfinite(az.loo(fit.to_arviz()).elpd)
+
+
+@pytest.mark.parametrize("draws", [None, 40, 60])
+def test_loo_of_a_few_draws_from_a_long_run(draws, fit, time_for):
+    with quietly():
+        long = fit.model.sample(1, 3000, 2)
+        time_for(1)
+        trace = long.to_arviz(draws=draws)
+        assert np.isfinite(az.loo(trace).elpd)
+        assert np.isfinite(ht.compare({"only": long}, "criteria")["elpd_loo"]).all()
+    assert trace["posterior"]["household"].size == (draws or 6000)
+    if draws:
+        last = {name: x.values[-1, -1] for name, x in trace["posterior"].data_vars.items()}
+        terms = trace["log_likelihood"]["outcomes"][-1, -1]
+        assert terms.sum() == pytest.approx(fit.model.log_likelihood(last))
 
 
 @pytest.mark.parametrize("draws", [0, 1, 2.5, "all"])

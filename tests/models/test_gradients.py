@@ -9,6 +9,8 @@ import hhtrans as ht
 from hhtrans.inference.records import unpack
 from hhtrans.models.hazard.kernel import IntervalRules
 
+# In a handful of households, housemates can be alike by chance.
+pytestmark = pytest.mark.filterwarnings("ignore:Housemates never differ")
 MIXINGS = [
     {},
     {"by_source": "vaccinated"},

@@ -1,5 +1,7 @@
 """Ordinary mistakes, against every model that they could mislead."""
 
+import re
+
 import literal
 import numpy as np
 import pandas as pd
@@ -95,10 +97,7 @@ def test_a_level_with_no_cases(make, spared):
     people.loc[people["adult"] == spared, ["infected", "onset"]] = False, np.nan
     with pytest.warns(ht.StudyWarning) as caught:
         table = make(ht.read_study(people.assign(vaccinated=people["adult"]))).maximize().summary()
-    assert any(
-        f"= {spared}. The data put only an upper limit" in str(warning.message)
-        for warning in caught
-    )
+    assert any(re.search(f"no cases with .* = {spared}.*too low", str(x.message)) for x in caught)
     assert table["se"].isna().any()
     assert (table["lower"] < table["upper"]).all()
 

@@ -25,6 +25,8 @@ import hhtrans as ht
 from hhtrans.models.hazard.incomplete import households
 from hhtrans.study import limits
 
+# In a handful of households, housemates can be alike by chance.
+pytestmark = pytest.mark.filterwarnings("ignore:Housemates never differ")
 PAIRS = "from_adult + adult:from_adult"
 MIXING = {"pairs": PAIRS, "dilution": True, "community_by": "adult"}
 TERMS = {

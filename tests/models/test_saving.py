@@ -1,6 +1,7 @@
 """Saving a fit, and opening it again."""
 
 import json
+import os
 
 import arviz as az
 import h5py
@@ -146,8 +147,8 @@ def test_no_label_and_nothing_by_person_is_saved(path):
         (lambda: hazard(fixed={"shape": 3}), "the fixed values"),
         (lambda: hazard(priors={"scale": stats.uniform(1, 5)}), "the priors"),
         (lambda: hazard(read("cohort", lambda x: x[1:])), "people, households and cases"),
-        (lambda: hazard(window=5), "different likelihood"),
-        (lambda: hazard(sensitivity=0.9), "different likelihood"),
+        (lambda: hazard(window=5), "window 14, in place of 5"),
+        (lambda: hazard(sensitivity=0.9), "sensitivity none, in place of 0.9"),
         (
             lambda: hazard(read("cohort", lambda x: x.assign(adult=1 - x["adult"]))),
             "different likelihood",
@@ -168,7 +169,7 @@ def test_a_study_past_the_limit_of_the_exact_sum(path):
     fit = hazard(sensitivity=0.8).sample(1, 10, 1)
     fit.save(path)
     assert hazard(sensitivity=0.8).load(path).draws().equals(fit.draws())
-    with pytest.raises(ht.StudyError, match="different likelihood"):
+    with pytest.raises(ht.StudyError, match=r"sensitivity 0.8, in place of 0.7"):
         hazard(sensitivity=0.7).load(path)
 
 
@@ -193,13 +194,12 @@ def test_files_that_cannot_be_loaded(path):
 
 
 def test_an_interrupted_save_leaves_the_earlier_file(path, monkeypatch):
-    def interrupted(_, partial, **__):
-        partial.write_bytes(b"half")
+    def interrupted(_):
         raise KeyboardInterrupt
 
     fit = hazard().sample(1, 10, 1)
     fit.save(path)
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", interrupted)
+    monkeypatch.setattr(os, "fsync", interrupted)
     with pytest.raises(KeyboardInterrupt):
         hazard().sample(2, 10, 1).save(path)
     assert hazard().load(path).draws().equals(fit.draws())

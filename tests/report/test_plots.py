@@ -152,8 +152,8 @@ def test_ratios_are_labelled_in_words_on_a_log_scale(by_age):
     assert [label.get_text() for label in ax.get_yticklabels()] == [
         "Susceptibility: age, per unit",
         "Vaccine",
-        "Community risk: age group child vs adult",
-        "Pair: from adult to child",
+        "Community risk: age_group, child vs adult",
+        "Pair: child × adult (of the source), Yes ×\nYes",
     ]
     assert ax.get_xscale() == "log"
     assert np.allclose(ax.lines[0].get_xdata(), by_age.ratios()["estimate"])

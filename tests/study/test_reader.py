@@ -45,7 +45,7 @@ def test_column_names():
         ({"onset": ["2011-01-05", "2101-01-05", "2011-01-07"]}, "Is the year mistyped"),
         ({"onset": ["2011-01-05", "4", "2011-01-07"]}, "day number among dates"),
         ({"onset": [1.5, 2, 3]}, "whole day number"),
-        ({"start": [5, 1, 1], "end": [4, 9, 9]}, "after this person's end"),
+        ({"start": [6, 1, 1], "end": [4, 9, 9]}, "after this person's end"),
         ({"infected": [0, 1, 1], "index_case": [1, 0, 0]}, "index case must be infected"),
         ({"vaccinated": [0, 1, 1], "vaccinated_on": [3, 3, 3]}, "dose for someone unvaccinated"),
         ({"vaccinated": [1, 1, 1], "vaccinated_on": [None, 3, 3]}, "vaccinated person has no day"),

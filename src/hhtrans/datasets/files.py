@@ -2,11 +2,10 @@
 
 import hashlib
 import os
-import warnings
 from pathlib import Path
 from typing import NamedTuple
 
-from ..errors import StudyError, choose
+from ..errors import StudyError, choose, filtering
 
 _HOST = "https://raw.githubusercontent.com"
 _SECONDS = 3  # of silence, before an attempt fails
@@ -119,7 +118,7 @@ def fetch(name: str) -> Path:
     It is taken from the folder ``$HHTRANS_DATA``, else from the cache, else downloaded, unless
     ``HHTRANS_OFFLINE=1``. Its SHA-256 is checked every time.
     """
-    with warnings.catch_warnings(action="ignore"):  # in a notebook it warns of missing widgets
+    with filtering("ignore", "IProgress not found"):  # in a notebook with no widgets
         import pooch
 
     choose("public file", name, FILES)

@@ -12,6 +12,7 @@ import linecache
 import logging
 import numbers
 import os
+import pickle
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from types import CodeType, FunctionType, ModuleType
@@ -162,6 +163,9 @@ def _dispatcher(function: Any, cache: bool = True) -> Any:
             gc.disable()  # numba makes millions of objects, and frees next to none of them
             try:
                 return compile_now(signature)
+            except (EOFError, pickle.UnpicklingError):  # a file of the cache was cut short
+                _forget_cache(dispatcher)
+                return compile_now(signature)
             except OSError as error:
                 if not dispatcher.overloads:  # else it was compiled, and only saving it failed
                     raise
@@ -180,6 +184,15 @@ def _dispatcher(function: Any, cache: bool = True) -> Any:
 
     dispatcher.compile = compile_aside
     return dispatcher
+
+
+def _forget_cache(dispatcher: Any) -> None:
+    cache = dispatcher._cache  # noqa: SLF001 (numba's public way compiles everything again too)
+    try:
+        cache.flush()
+    except OSError as error:
+        _tell_of_unsaved_code(error.strerror)
+        cache.disable()
 
 
 def _fingerprint(function: Any) -> str:

@@ -273,7 +273,10 @@ class Maximum(Result):
             elif self.open[j].any():
                 messages.append(
                     f"The estimate of {name} is on the boundary, {self._bound(j):g}. It has no "
-                    "standard error; its confidence interval is from the profile likelihood."
+                    "standard error. Its confidence interval is from the profile likelihood, and "
+                    "is too narrow if that is for want of cases: it then ends where 1.9 are "
+                    "expected, and an exact one at 3.7. Do not conclude from it that there is an "
+                    "effect; use sample()."
                 )
         return messages + (self._cluster_warnings(self._sandwich) if self._sandwich else [])
 

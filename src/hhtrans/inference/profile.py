@@ -1,16 +1,17 @@
 """Profile likelihood confidence intervals, for each coordinate and for any function of them."""
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, lru_cache, partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
 from scipy.special import ndtri
 
+from ..errors import filtering
 from .likelihood import Likelihood
 from .newton import Mode, bfgs, newton
 from .result import Derived
@@ -21,6 +22,9 @@ _ON_BOUND = 9.0  # past this on the unconstrained scale, a parameter has no grad
 _FLAT = 1e-3  # a curvature so slight that a coordinate is on a bound, and not just large
 _NEGLIGIBLE = 1e-6  # a fall in log-likelihood too small for any search to improve on
 _MANY = 12  # parameters, past which Hessians are worth avoiding
+# Other ridges are sought along so many coordinates, with at least this standard error, so far away.
+_VAGUEST, _VAGUE, _ASIDE = 6, 0.7, 4.0
+_MOST_RIDGES = 10
 FAR = 25.0  # on the unconstrained scale, as good as the bound
 _WALKERS = 12  # of the random search over a region, for each end of each output
 _GENERATIONS = 150
@@ -92,8 +96,33 @@ class Profiles:
         return ProfilePoint(mode.log_density, mode.z)
 
     def _find_end(self, j: int, side: int) -> End:
+        """A search follows one ridge. Where that has fallen far enough, another may be higher."""
+        point = ProfilePoint(self._mode.log_density, self._mode.z)
+        for _ in range(_MOST_RIDGES):
+            end = self._follow(j, side, point)
+            if math.isinf(end.limit):
+                break
+            point = self._highest(j, end)
+            if self._beyond(point) > -_SLACK:
+                break
+        return end
+
+    def _highest(self, j: int, end: End) -> ProfilePoint:
+        """Search again from the mode, and with each of the vaguest coordinates far to each side."""
+        sds, places = np.sqrt(np.diag(self._covariance)), np.arange(len(end.z))
+        vague = [k for k in np.argsort(-sds)[: _VAGUEST + 1] if k != j and sds[k] > _VAGUE]
+        stuck = (np.abs(end.z) > _ON_BOUND) & (places != j)
+        inside = np.where(stuck, self._space.start, end.z)
+        starts = [(np.where(places == j, end.limit, self._mode.z), np.zeros_like(stuck))]
+        for k, side in product(vague, (-1, 1)):
+            far = self._space.start + side * _ASIDE
+            starts.append((np.where(places == k, far, inside), stuck | (places == k)))
+        found = (self._search(j, start, moved) for start, moved in starts)
+        return max(found, key=lambda point: np.nan_to_num(point.log_density, nan=-np.inf))
+
+    def _follow(self, j: int, side: int, inner: ProfilePoint) -> End:
         """Stride outwards until the profile has fallen far enough, then find where it does."""
-        inner, stride = ProfilePoint(self._mode.log_density, self._mode.z), 1.0
+        stride = 1.0
         while True:
             profile = cache(partial(self.at, j, near=inner.z))
             value = inner.z[j] + side * stride
@@ -198,8 +227,8 @@ class Region:
         def part(order: int, which: int) -> Callable[[np.ndarray], np.ndarray]:
             return lambda z: near(tuple(z))[order][which]
 
-        with warnings.catch_warnings():  # older SciPy tells of a step past a bound by a last digit
-            warnings.filterwarnings("ignore", "Values in x were outside bounds", RuntimeWarning)
+        # Older SciPy tells of a step past a bound by a last digit.
+        with filtering("ignore", "Values in x were outside bounds"):
             optimize.minimize(
                 part(0, 0),
                 start,

@@ -16,6 +16,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Annotated, Any
 
+import joblib
 import numpy as np
 from numba import types
 from tqdm import tqdm
@@ -116,6 +117,12 @@ def interruptible[T](task: Task[T], steps: float = math.inf) -> T:
         evaluated(int(stop[1]))
         return result
     return in_threads([task], 1)[0]
+
+
+def usable_cores() -> int:
+    """All of them, unless the user has set ``n_jobs`` with ``joblib.parallel_config``."""
+    wanted, cores = joblib.parallel.get_active_backend()[1] or -1, joblib.cpu_count()
+    return min(wanted, cores) if wanted > 0 else max(cores + 1 + wanted, 1)
 
 
 def in_threads[T](tasks: Sequence[Task[T]], count: int) -> list[T]:

@@ -44,11 +44,12 @@ def build_trace(
     attributes: dict[str, Any],
     diverged: np.ndarray | None = None,
     kept: np.ndarray | None = None,
+    thin: bool = False,
 ) -> xr.DataTree:
     """The posterior, any divergences, and any log-likelihoods, which cost nothing until read.
 
     `pointwise` has the households' labels and the function that gives their log-likelihoods. Those
-    are for the draws of each chain that are `kept`: by default, all.
+    are for the draws of each chain that are `kept`: by default, all. With `thin`, so is the rest.
     """
     chains, length, _ = draws.shape
     coordinates = {"chain": np.arange(chains), "draw": np.arange(length)}
@@ -61,6 +62,8 @@ def build_trace(
     if diverged is not None:
         statistics = {"diverging": (("chain", "draw"), diverged)}
         groups["sample_stats"] = xr.Dataset(statistics, coordinates, attributes)
+    if thin:
+        groups = {name: group.isel(draw=kept) for name, group in groups.items()}
     if pointwise is not None:
         (households, compute), kept = pointwise, np.arange(length) if kept is None else kept
         shape = chains, len(kept), len(households)

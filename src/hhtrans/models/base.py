@@ -210,7 +210,7 @@ class Model:
         method : {"adaptive", "paper"}
             `FinalSize` and `Digraph` also have their papers' own samplers, for comparison.
         cores : int, optional
-            By default, all that are available.
+            By default, the ``n_jobs`` of ``joblib.parallel_config``, or else all.
         progress : bool
             Whether to show a bar on runs of more than two seconds.
         until_converged : bool

@@ -12,7 +12,6 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from ..arrays import tally
 from ..errors import StudyError, choose, listed, refuse
 from ..inference.likelihood import Likelihood
 from ..inference.maximum import Maximum
@@ -31,7 +30,7 @@ from ..regression.parameters import Parameters, in_words
 from ..regression.rank import check_mixing
 from ..regression.rates import COMMUNITY, HOUSEHOLD, Pairs, rates_by_theta
 from ..regression.sensitivity import vague_priors
-from ..study.assumptions import warn_of_recruitment
+from ..study.assumptions import warn_of_household_covariates, warn_of_recruitment
 from ..study.line_list import TO_SIMULATE, VACCINATED, LineList
 from .estimands import (
     RatioNote,
@@ -41,6 +40,7 @@ from .estimands import (
     on_susceptibility,
     ratio_notes,
 )
+from .explained import Explained
 from .table import Counted, Row, regression_rows
 from .transmission import CaseCounts, Housemates, Roles, Transmission
 from .warnings import empty_levels, extreme_rates, no_cases, other_sizes, unmarked_index
@@ -81,6 +81,8 @@ class Analysis(ABC):
         warn_of_recruitment(study, self.timed)
         for formula in self.formulas:
             formula.warn_of_pitfalls()
+        if self.regression:
+            warn_of_household_covariates(study, self.regression.formulas.sum_out)
 
     @property
     def given(self) -> np.ndarray:
@@ -103,8 +105,12 @@ class Analysis(ABC):
     def fingerprint(self, theta: np.ndarray) -> np.ndarray:
         """Log-likelihoods, which another model or study would not have. Saved fits keep them."""
 
+    def options(self) -> dict[str, Any]:
+        """The settings that no parameter's name shows, in one spelling, as JSON can hold them."""
+        return self.regression.options() if self.regression else {}
+
     @abstractmethod
-    def maximum_from(self, state: Mapping[str, np.ndarray], likelihood: int) -> Maximum:
+    def maximum_from(self, state: Mapping[str, np.ndarray] | None, likelihood: int) -> Maximum:
         """Restore a maximum likelihood fit. `likelihood` is its place in `Core.maximised`."""
 
     def described_priors(self) -> dict[str, str]:
@@ -211,6 +217,10 @@ class Core(Analysis):
         """The numbers of infections in so many simulations of the study."""
         raise StudyError("This model does not say where anyone was infected.")
 
+    def planned_study(self) -> LineList:
+        """The study as a design for new ones, with no follow-up cut short by an infection."""
+        return self.study
+
     def check_estimable(self) -> None:
         """Refuse to fit a parameter that the design of the study cannot inform."""
 
@@ -270,7 +280,7 @@ class Core(Analysis):
         """The likelihoods that `maximum` chooses among."""
         return [self.likelihood]
 
-    def maximum_from(self, state: Mapping[str, np.ndarray], likelihood: int) -> Maximum:
+    def maximum_from(self, state: Mapping[str, np.ndarray] | None, likelihood: int) -> Maximum:
         return Maximum(self.maximised()[likelihood], self.started(self.search_space()), state)
 
     def fingerprint(self, theta: np.ndarray) -> np.ndarray:
@@ -314,11 +324,9 @@ class Core(Analysis):
         """Each free parameter's own prior."""
         return centring.marginals(self.prior_space()) | self.parameters.priors
 
-    def explains(self) -> tuple[bytes, ...]:
-        """A fingerprint of the outcomes that the likelihood is the probability of."""
-        outcome = self.study.numbers("onset") if self.timed else self.study.infected
-        rows = np.column_stack([self.study.household, np.nan_to_num(outcome, nan=-0.5)])
-        return tuple(x.tobytes() for x in tally(*rows[self.counted].T))
+    def explains(self) -> Explained:
+        """What the likelihood is the probability of."""
+        return Explained.of_outcomes(self.study, self.counted)
 
 
 class Vaccination(NamedTuple):
@@ -364,11 +372,14 @@ class RegressionCore(Core):
     def sources(self) -> np.ndarray:
         """The people who could be cases with a housemate at risk."""
 
+    @property
+    def _tested(self) -> np.ndarray:
+        return self.counted & self.at_risk & ~self.study.index_case
+
     def _imperfectly_tested(self) -> np.ndarray:
         """`imperfect`. It refuses anyone who was tested and has no sensitivity."""
         (study, person, *_), design = self.regression.imputations, self.regression.sensitivity
-        tested = (self.counted & self.at_risk & ~self.study.index_case)[person]
-        patterns = []
+        tested, patterns = self._tested[person], []
         for status in (self.vaccination.start, self.vaccination.exit):
             design.require(study, tested, status)
             patterns.append(by_status(design.pattern, status))
@@ -498,7 +509,7 @@ class RegressionCore(Core):
         return core
 
     def covariate_warnings(self) -> list[str]:
-        """Warn of sizes that dilution would miscount, levels with no cases, and vague priors."""
+        """Warn of sizes that dilution would miscount, levels with no cases, and sensitivities."""
         _, person, share, _ = self.regression.imputations
         frame = self.regression.susceptibility.frame
         if self.timed and VACCINATED in frame:
@@ -507,4 +518,6 @@ class RegressionCore(Core):
         sizes = other_sizes(self.study) if self.regression.formulas.dilution else []
         free = [p for p in self.regression.sensitivity.parameters if p.name in self.parameters.free]
         vague = vague_priors(free, self.parameters.priors)
-        return sizes + empty_levels(frame, cases, self.counted[person]) + vague
+        statuses = self.vaccination.start, self.vaccination.exit
+        unused = self.regression.sensitivity.unused(self._tested[person], statuses)
+        return sizes + empty_levels(frame, cases, self.counted[person]) + vague + unused

@@ -216,6 +216,12 @@ def _note(term: Coefficient, terms: list[Coefficient], diluted: bool) -> RatioNo
             "place of community_by."
         )
         return RatioNote("a ratio of ratios", advice, deceptive=True)
+    if any(factor.codes for factor in term.design.factors[term.column]):
+        advice = (
+            "It is for one unit of that contrast, and need not compare two levels. For each level "
+            "against a reference, use contr.treatment."
+        )
+        return RatioNote("that of a contrast", advice)
     simpler = set(map(_variables, beside))
     if all(own - {name} in simpler for name in own):
         advice = (

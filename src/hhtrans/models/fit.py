@@ -19,12 +19,13 @@ from ..inference.result import INTERVAL, Result
 from ..inference.sampling import diagnostics
 from ..inference.sampling.posterior import Posterior
 from ..regression.parameters import is_term
+from ..study.line_list import VACCINATED
 from ..study.study import Study
 from . import saving
 from .core import Analysis, Core
 from .estimands import Ratios, log_ratios
 from .saving import Saved
-from .table import table_of
+from .table import table_of, variable_name, who_is_counted
 from .transmission import household_share, secondary_attack_rate
 
 FEWEST_DRAWS = 40  # draws. LOO needs 25, to fit the tail of its weights.
@@ -117,8 +118,8 @@ class Fit:
         terms = [name for name in parameters.free if is_term(parameters[name])]
         if not terms:
             raise StudyError(
-                "This fit estimates no terms of a formula, so it has no ratios. For a ratio of "
-                "its parameters, use fit.derive."
+                "This fit estimates no terms of a formula, so it has no ratios of those. "
+                "fit.table() has any between its groups, and fit.derive gives any other."
             )
         with np.errstate(over="ignore"):
             table = self.summary().loc[terms, INTERVAL].apply(np.exp).rename_axis("ratio")
@@ -138,10 +139,13 @@ class Fit:
 
         Variables and levels have the names that the file gave them, and a flag of 0 and 1 is No and
         Yes. `FinalSize` and `DailyContact` give each group's risks relative to the first group. A
-        note says what the ratios and intervals are, and is in ``attrs["note"]``.
+        note says what the ratios and intervals are and who was left out of the counts, and is in
+        ``attrs["note"]``.
 
         ``to_html`` (which Word opens), ``to_latex``, ``to_excel`` and ``to_csv`` write the table
-        with its note, and keep the labels from being read as markup or as formulas.
+        with its note, and keep the labels from being read as markup or as formulas. They take
+        pandas' arguments, though ``index=False`` keeps the labels. Tables that ``pd.concat`` joins
+        keep their notes.
 
         Examples
         --------
@@ -159,12 +163,14 @@ class Fit:
                        Yes      18    432   0.38 (0.23 to 0.62)
         """
         analysis, notes = self.internal_model, self.internal_model.ratio_notes()
-        remarks = ["The data are synthetic."] * analysis.study.synthetic
+        study, rows, counted = analysis.study, analysis.table_rows(), analysis.tallied()
+        remarks = [who_is_counted(study, analysis.given, counted)]
+        vaccine, variables = variable_name(study, VACCINATED), [row.variable for row in rows]
+        if analysis.timed and "vaccinated_on" in study.table and vaccine in variables:
+            remarks.append("A dose counts if it took effect by the onset or the end of follow-up.")
         if analysis.regression and not analysis.regression.formulas.sensitivity.is_perfect:
-            remarks.insert(
-                0, "Counts are of detected cases; the ratios allow for cases that were missed."
-            )
-        rows, counted = analysis.table_rows(), analysis.tallied()
+            remarks.append("Only detected cases are counted; the ratios allow for missed ones.")
+        remarks += ["The data are synthetic."] * study.synthetic
         return table_of(rows, counted, self.internal, analysis.parameters, notes, remarks)
 
     def household_share(self) -> pd.DataFrame:
@@ -329,16 +335,25 @@ class Fit:
         """The posterior as an ArviZ ``DataTree``.
 
         Its per-household log-likelihoods are computed when something first reads them, as
-        ``az.loo`` and ``to_netcdf`` do. They are evaluated at this many `draws`, as for `dic`,
-        while the posterior keeps every draw. They are left out if the study exceeds the limit of
-        the exact likelihood. If the sampler was Hamiltonian, ``sample_stats`` says which draws were
+        ``az.loo`` and ``to_netcdf`` do. They are left out if the study exceeds the limit of the
+        exact likelihood. If the sampler was Hamiltonian, ``sample_stats`` says which draws were
         ``diverging``.
+
+        Parameters
+        ----------
+        draws : int, optional
+            Thin the trace to this many evenly spaced draws, so that ``az.loo`` is quicker and takes
+            its relative efficiency from those. By default the posterior has every draw. So have the
+            log-likelihoods, unless that would be slow, as for `dic`.
         """
         from ..inference.trace import build_trace
 
         core, posterior = sampled(self, "trace")
         attributes, households = self._attributes(), core.study.household_labels
-        criteria, names = Criteria(core, posterior, draws), posterior.space.names
+        # az.loo fits a tail to 3 n / √(the whole posterior's effective size) of n draws: 5 or more.
+        sizes = diagnostics.effective_sizes_of_means(posterior.chains)
+        fewest = 1.7 * np.sqrt(np.nan_to_num(sizes).mean())
+        criteria, names = Criteria(core, posterior, draws, fewest), posterior.space.names
         build = partial(build_trace, names, posterior.chains.copy(), diverged=posterior.diverged)
         try:
             core.check_exact()
@@ -350,13 +365,13 @@ class Fit:
             by_household = core.statistics(core.study.household)
             return criteria.terms(by_household, len(households), "Log-likelihoods")
 
-        return build((households, pointwise), attributes, kept=criteria.kept)
+        return build((households, pointwise), attributes, kept=criteria.kept, thin=bool(draws))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to a netCDF file, which ``model.load(path)`` reads back.
 
         The file holds no individual data and no household labels, and ArviZ opens it. It replaces
-        an earlier fit of that name, but only once it is complete.
+        an earlier fit of that name, but only once it is complete, and never any other file.
 
         Examples
         --------
@@ -509,14 +524,16 @@ def _figure(value: float) -> str:
 class Criteria:
     """So many evenly spaced `draws` of a posterior: by default all, unless that is too slow.
 
-    `kept` are their places in each chain.
+    It never chooses fewer than the `fewest`. `kept` are their places in each chain.
     """
 
-    def __init__(self, core: Core, posterior: Posterior, draws: int | None = None) -> None:
+    def __init__(
+        self, core: Core, posterior: Posterior, draws: int | None = None, fewest: float = 0
+    ) -> None:
         self._core, self._posterior = core, posterior
         chains, length, _ = posterior.draws.shape
         if draws is None:
-            wanted = max(core.affordable_draws(), FEWEST_DRAWS)
+            wanted = max(core.affordable_draws(), FEWEST_DRAWS, fewest)
         else:
             wanted = whole_number("draws", draws, 2)
         each = int(min(np.ceil(wanted / chains), length))
@@ -544,5 +561,6 @@ class Criteria:
             f"The likelihood was evaluated at {count:,} of the {len(self._posterior.thetas()):,} "
             f"draws, to save time. The Monte Carlo error is about {4 * error:.2f} in DIC and "
             f"{error:.2f} in LOO, and some Pareto k values will be high by chance. To use more "
-            "draws, pass draws= to fit.dic() or fit.to_arviz()."
+            "draws, pass draws= to fit.dic() or fit.to_arviz(). Without that argument, az.loo "
+            "overstates Pareto k."
         )

@@ -16,6 +16,7 @@ import numpy as np
 
 from .._version import __version__
 from ..errors import StudyError, listed
+from ..inference.fit import describe_prior
 from ..inference.maximum import Maximum
 from ..inference.result import Result
 from ..inference.sampling.diagnostics import prior_warnings
@@ -29,6 +30,11 @@ from .warnings import absent_terms
 FORMAT = 2  # 1 is a trace, as ``fit.trace.to_netcdf`` writes it
 _SIGNATURE = b"\x89HDF"
 _SAME_WAY = "Make the model as it was made for that fit, with the same study and options."
+_QUANTILES = [0.001, 0.05, 0.25, 0.5, 0.75, 0.95, 0.999]
+_HEIGHTS = {"probe": "fingerprint", "estimate": "fingerprint_at_estimate"}  # the likelihood there
+# In the methods paragraph: a posterior's sentences, and the lags of `Hazard`.
+_OF_DRAWS = r"We kept ([\d,]+) draws from each of (\d+) chains.*credible intervals\."
+_LAGS = r"lags \d+ to \d+"
 
 
 class Saved(NamedTuple):
@@ -38,13 +44,6 @@ class Saved(NamedTuple):
     warnings: list[str]
     methods: str
     clustered: bool = False
-
-
-class _File(NamedTuple):
-    """A file's `attributes`, and the arrays of each of its `groups`."""
-
-    attributes: dict[str, Any]
-    groups: dict[str, dict[str, np.ndarray]]
 
 
 def about_the_data(analysis: Analysis) -> list[str]:
@@ -60,9 +59,14 @@ def save(path: Any, attributes: dict[str, Any], analysis: Analysis, saved: Saved
 
     result, space, left_out = saved.result, analysis.search_space(), about_the_data(analysis)
     probe = space.theta(space.start + np.sin(1 + np.arange(len(space.free))) / 4)
-    arrays = {"probe": probe, "fingerprint": analysis.fingerprint(probe)}
-    about = _identity(analysis, isinstance(result, Posterior)) | {
-        "warnings": [message for message in saved.warnings if message not in left_out]
+    arrays = {"probe": probe, "estimate": result.theta}
+    arrays |= {_HEIGHTS[name]: analysis.fingerprint(theta) for name, theta in arrays.items()}
+    sampled = isinstance(result, Posterior)
+    about = _identity(analysis) | {
+        "options": analysis.options(),
+        "priors": analysis.priors_in_words(sampled),
+        "each prior": _priors(analysis, sampled),
+        "warnings": [message for message in saved.warnings if message not in left_out],
     }
     if isinstance(result, Posterior):
         tree = build_trace(space.names, result.chains, None, attributes, result.diverged)
@@ -82,45 +86,73 @@ def save(path: Any, attributes: dict[str, Any], analysis: Analysis, saved: Saved
     _write(tree, path)
 
 
-def _identity(analysis: Analysis, sampled: bool) -> dict[str, Any]:
-    """What must be the same for a file to be this model's, and the `priors` that a fit used."""
+def _identity(analysis: Analysis) -> dict[str, Any]:
+    """What every file of format 2 says of its model and its study."""
     study, parameters = analysis.study, analysis.parameters
+    counts = [len(study), study.n_households, int(sum(study.infected == 1))]
     return {
-        "people, households and cases": [
-            len(study),
-            study.n_households,
-            int(sum(study.infected == 1)),
-        ],
+        "people, households and cases": counts,
         "parameters": parameters.names,
         "fixed values": parameters.fixed,
-        "priors": analysis.priors_in_words(sampled),
     }
 
 
+def _priors(analysis: Analysis, sampled: bool) -> dict[str, str | list[float]]:
+    """Those that a fit uses: by their quantiles, or in words if they are not independent."""
+    parameters, found = analysis.parameters, {}
+    for name, words in analysis.described_priors().items():
+        own = parameters[name]
+        prior = parameters.priors.get(name, own.prior)
+        alone = name in parameters.priors or own.measured or words == describe_prior(prior)
+        if sampled or own.measured:
+            found[name] = prior.ppf(_QUANTILES).tolist() if alone else words
+    return found
+
+
 def _write(tree: Any, path: Any) -> None:
-    """By way of another file, so that an interruption leaves the earlier one whole."""
-    target = _path(path).resolve()
-    partial = target.with_name(f".{target.name}.{secrets.token_hex(4)}")
+    """By way of another file, so that an interruption leaves the earlier one whole.
+
+    HDF5 writes only to memory, since it ends the process if a disk fills.
+    """
+    target, content = _path(path).resolve(), io.BytesIO()
+    partial = target.with_name(f".{secrets.token_hex(8)}.nc")
+    tree.to_netcdf(content, engine="h5netcdf")
     try:
-        if target.suffix != ".nc" and target.exists():
-            with target.open("rb") as earlier:
-                if earlier.read(len(_SIGNATURE)) not in (_SIGNATURE, b""):
-                    raise StudyError(
-                        f"{path} exists and is not a saved fit, so it was not overwritten. Choose "
-                        "another name."
-                    )
-        partial.touch()
-        tree.to_netcdf(partial, engine="h5netcdf")
-        with partial.open("r+b") as written:
-            os.fsync(written)
-        partial.replace(target)
+        if target.exists() and not _is_replaceable(target):
+            raise StudyError(
+                f"{path} exists and is not a saved fit, so it was not overwritten. Choose another "
+                "name."
+            )
+        try:
+            with partial.open("wb") as file:
+                file.write(content.getvalue())
+                file.flush()
+                os.fsync(file)
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
     except OSError as error:
         raise StudyError(
             f"The fit cannot be saved as {path}: {error.strerror or error}."
         ) from error
-    finally:
-        if partial.exists():
-            partial.unlink()
+
+
+def _is_replaceable(path: Path) -> bool:
+    """Whether a file is empty, or is a fit that hhtrans saved, whole or cut short."""
+    import h5netcdf
+
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        head = file.read(100_000)
+        if not head.startswith(_SIGNATURE):
+            return not head
+        try:
+            with h5netcdf.File(file) as tree:
+                attributes = tree.attrs or tree.groups.get("posterior", tree).attrs
+                return str(attributes.get("inference_library")) == "hhtrans"
+        except OSError:
+            return b"hhtrans_format" in head
 
 
 def _path(path: Any) -> Path:
@@ -129,115 +161,165 @@ def _path(path: Any) -> Path:
     return Path(path).expanduser()
 
 
-def _read(path: Any) -> _File:
-    """From a copy in memory, so that the file is not left open."""
+def load(path: Any, model: str, analysis: Analysis) -> Saved:
+    """See `Model.load`. `model` is the name of its class."""
     import xarray as xr
 
     try:
-        content = _path(path).read_bytes()
+        content = io.BytesIO(_path(path).read_bytes())  # so that the file is not left open
     except OSError as error:
         raise StudyError(f"{path} cannot be read: {error.strerror}.") from error
-    with xr.open_datatree(io.BytesIO(content), engine="h5netcdf") as tree:
-        attributes = dict(tree.attrs or tree["posterior"].attrs)
-        if (version := attributes.get("hhtrans_format", 1)) > FORMAT:
+    with (
+        reading("a saved fit", "If it was cut short, save it again."),
+        xr.open_datatree(content, engine="h5netcdf") as tree,
+    ):
+        file = _File(path, tree)
+        file.require("model", file.attributes["model"], model)
+        lags = (re.findall(_LAGS, x) for x in (file.attributes["methods"], analysis.description()))
+        if "options" not in file.about:  # then only the methods paragraph has the window
+            file.require("window", *lags)
+        if file.about:
+            return _from_file(file, analysis)
+        assert isinstance(analysis, Core)
+        return _from_trace(file, analysis)
+
+
+class _File:
+    """An open file. `about` is empty in a trace."""
+
+    def __init__(self, path: Any, tree: Any) -> None:
+        self.path, self.tree = path, tree
+        self.attributes = dict(tree.attrs or tree["posterior"].attrs)
+        if (version := self.attributes.get("hhtrans_format", 1)) > FORMAT:
             raise StudyError(
                 f"{path} has format {version}, from a later hhtrans. This one is {__version__}, "
                 f"and reads formats up to {FORMAT}. Upgrade it."
             )
-        if attributes.get("inference_library") != "hhtrans":
+        if self.attributes.get("inference_library") != "hhtrans":
             raise StudyError(f"{path} is not a fit that hhtrans saved.")
-        groups = {name: dict(node.to_dataset().variables) for name, node in tree.children.items()}
-        return _File(
-            attributes,
-            {name: {str(k): x.values for k, x in own.items()} for name, own in groups.items()},
+        self.about = json.loads(self.attributes["hhtrans"]) if version > 1 else {}
+
+    def refuse(self, cause: str) -> StudyError:
+        return StudyError(f"{self.path} is a fit of another model or study. {cause} {_SAME_WAY}")
+
+    def require(self, what: str, theirs: Any, ours: Any) -> None:
+        if theirs != ours:
+            theirs, ours = (
+                (listed(x, 30) if isinstance(x, list) else str(x)) if x or x == 0 else "none"
+                for x in (theirs, ours)
+            )
+            raise self.refuse(f"It has the {what} {theirs}, in place of {ours}.")
+
+    def require_likelihood(self, theirs: np.ndarray, ours: np.ndarray) -> None:
+        if theirs.shape != ours.shape or not np.allclose(theirs, ours, 1e-9, 1e-6, equal_nan=True):
+            raise self.refuse(
+                "The same parameter values give a different likelihood here. If the fit is from an "
+                "earlier version, the notes on upgrading say what has been corrected."
+            )
+
+    def other_priors(self) -> str:
+        return (
+            f"This fit, from hhtrans {self.attributes['inference_library_version']}, may have had "
+            "other priors than this model. methods() states the priors that the fit used, but "
+            "plots show the model's."
         )
 
 
-def load(path: Any, model: str, analysis: Analysis) -> Saved:
-    """See `Model.load`. `model` is the name of its class."""
-    with reading("a saved fit", "If it was cut short, save it again."):
-        file = _read(path)
-        _require(path, "model", file.attributes["model"], model)
-        if "hhtrans_format" in file.attributes:
-            return _from_file(path, file, analysis)
-        assert isinstance(analysis, Core)
-        return _from_trace(path, file, analysis)
+def _from_file(file: _File, analysis: Analysis) -> Saved:
+    about, names = file.about, analysis.parameters.names
+    arrays = {name: x.values for name, x in file.tree["hhtrans"].data_vars.items()}
+    for what, ours in _identity(analysis).items():
+        tidy: Any = sorted if what == "parameters" else lambda x: x  # terms may be in any order
+        file.require(what, tidy(about[what]), tidy(ours))
+    for what, ours in analysis.options().items():
+        file.require(what, about.get("options", {}).get(what, ours), ours)
+    order = [about["parameters"].index(name) for name in names]
+    for name, heights in _HEIGHTS.items():
+        if name in arrays:
+            file.require_likelihood(arrays[heights], analysis.fingerprint(arrays[name][order]))
+    doubts, clustered = _check_priors(file, analysis, "theta" in arrays), about.get("clustered")
+    warnings, methods = about["warnings"], file.attributes["methods"]
 
-
-def _require(path: Any, what: str, theirs: Any, ours: Any) -> None:
-    if theirs != ours:
-        theirs, ours = (
-            listed(x, 30) if isinstance(x, list) else x or "none" for x in (theirs, ours)
-        )
-        raise StudyError(
-            f"{path} is a fit of another model or study. It has the {what} {theirs}, in place of "
-            f"{ours}. {_SAME_WAY}"
-        )
-
-
-def _require_same_likelihood(path: Any, theirs: np.ndarray, ours: np.ndarray) -> None:
-    if theirs.shape != ours.shape or not np.allclose(theirs, ours, rtol=1e-9, atol=1e-6):
-        raise StudyError(
-            f"{path} is a fit of another model or study: the same parameter values give a "
-            f"different likelihood here. {_SAME_WAY} If you did, and the fit is from an earlier "
-            "version, the notes on upgrading say what has been corrected."
-        )
-
-
-def _other_priors(file: _File) -> str:
-    return (
-        f"This fit, from hhtrans {file.attributes['inference_library_version']}, may have had "
-        "other priors than this model. methods() states the priors that the fit used, but plots "
-        "show the model's."
-    )
-
-
-def _from_file(path: Any, file: _File, analysis: Analysis) -> Saved:
-    about, arrays = json.loads(file.attributes["hhtrans"]), file.groups["hhtrans"]
-    ours, warnings = _identity(analysis, "theta" in arrays), about["warnings"]
-    if file.attributes["inference_library_version"] != __version__:  # a default may have changed
-        warnings += [_other_priors(file)] * (ours.pop("priors") != about["priors"])
-    for what, value in ours.items():
-        _require(path, what, about[what], value)
-    size = len(analysis.parameters.names)  # compiled code would read past a shorter theta
-    probe = arrays["probe"].reshape(size)
-    _require_same_likelihood(path, arrays["fingerprint"], analysis.fingerprint(probe))
     result: Result
     if "theta" in arrays:
         assert isinstance(analysis, Core)
-        thetas = arrays["theta"].reshape(*arrays["theta"].shape[:2], size)
-        result = _posterior(file, analysis, thetas, about["sampler"])
-    else:
-        result = analysis.maximum_from(arrays, about.get("likelihood", 0))
-    warnings = about_the_data(analysis) + warnings
-    return Saved(result, warnings, file.attributes["methods"], about.get("clustered", False))
+        result = _posterior(file, analysis, about["sampler"], arrays["theta"][..., order])
+        if not np.array_equal(result.draws, arrays["theta"][..., order]):
+            warnings, methods = _of_the_draws_left(file, analysis, result)
+    else:  # the searches' coordinates depend on the order of the terms
+        state = arrays if about["parameters"] == names else None
+        result = analysis.maximum_from(state, about.get("likelihood", 0))
+    return Saved(result, about_the_data(analysis) + warnings + doubts, methods, bool(clustered))
 
 
-def _posterior(file: _File, core: Core, thetas: np.ndarray, sampler: str) -> Posterior:
-    diverged = file.groups.get("sample_stats", {}).get("diverging")
-    draws, seed = Draws(thetas, sampler, diverged), int(file.attributes["seed"])
-    return Posterior(core.prior_space(), core.search_space(), draws, seed)
+def _check_priors(file: _File, analysis: Analysis, sampled: bool) -> list[str]:
+    """Refuse other priors, or only warn if they may just be worded otherwise, or new defaults."""
+    theirs, words = file.about.get("each prior"), analysis.priors_in_words(sampled)
+
+    def differ(first: Any, second: Any) -> bool:
+        if isinstance(first, str) or isinstance(second, str):
+            return first != second
+        return not np.allclose(first, second, rtol=1e-6, atol=0)
+
+    unlike = theirs and any(differ(theirs[x], own) for x, own in _priors(analysis, sampled).items())
+    if theirs is not None and file.attributes["inference_library_version"] == __version__:
+        if unlike:
+            raise file.refuse(f"It has the priors {file.about['priors']}, in place of {words}.")
+        return []
+    return [file.other_priors()] if unlike or file.about["priors"] != words else []
 
 
-def _from_trace(path: Any, file: _File, core: Core) -> Saved:
-    """Format 1 has the free parameters' draws, and as a rule each household's log-likelihood."""
-    methods, parameters, study = file.attributes["methods"], core.parameters, core.study
-    counts = re.findall(r"([\d,]+) people in ([\d,]+) households, of whom ([\d,]+)", methods)[0]
-    what, ours = next(iter(_identity(core, True).items()))
-    _require(path, what, [int(x.replace(",", "")) for x in counts], ours)
-    draws = {
-        name.replace("∕", "/"): x for name, x in file.groups["posterior"].items() if x.ndim > 1
-    }
-    _require(path, "parameters", sorted(draws), sorted(parameters.free))
-    values = np.broadcast_arrays(*((parameters.fixed | draws)[x] for x in parameters.names))
+def _posterior(file: _File, core: Core, sampler: str, saved: np.ndarray | None = None) -> Posterior:
+    """From the group ``posterior``, which its user may have trimmed in ArviZ.
+
+    It shows an extreme rate as 0 or ∞, so the `saved` rows of theta are used if they are its own.
+    """
+    parameters, space, group = core.parameters, core.prior_space(), file.tree["posterior"]
+    draws = {name.replace("∕", "/"): x for name, x in group.data_vars.items()}
+    file.require("parameters", sorted(draws.keys() & parameters.free), sorted(parameters.free))
+    shown = {name: draws[name].transpose("chain", "draw").values for name in parameters.free}
+    values = np.broadcast_arrays(*((parameters.fixed | shown)[x] for x in parameters.names))
     thetas = to_theta(np.stack(values, axis=-1), np.array([p.logged for p in parameters.every]))
-    if pointwise := file.groups.get("log_likelihood"):
-        theta = thetas[0, pointwise["draw"][0]]
-        terms = core.statistics(study.household).terms(theta, study.n_households)[0]
-        _require_same_likelihood(path, np.sort(pointwise["outcomes"][0, 0]), np.sort(terms))
-    result = _posterior(file, core, thetas, re.findall(r"chains of (.*) \(seed", methods)[0])
-    warnings = about_the_data(core) + core.fit_warnings(result) + result.warnings()
+    if saved is not None:
+        own = saved.take(group["chain"], 0, mode="clip").take(group["draw"], 1, mode="clip")
+        if np.allclose(space.shown(own), np.stack(list(shown.values()), -1), rtol=1e-12, atol=0):
+            thetas = own
+    diverged = None
+    if "sample_stats" in file.tree.children:
+        diverging = file.tree["sample_stats"]["diverging"]
+        diverged = diverging.reindex_like(group.to_dataset(), fill_value=False).values
+    seed = int(file.attributes["seed"])
+    return Posterior(space, core.search_space(), Draws(thetas, sampler, diverged), seed)
+
+
+def _of_the_draws_left(file: _File, core: Core, result: Posterior) -> tuple[list[str], str]:
+    """A fit's warnings, and its methods paragraph, which must not speak of draws that are gone."""
+    methods = file.attributes["methods"]
+    counts = re.search(_OF_DRAWS, methods)
+    if counts and (int(counts[2]), int(counts[1].replace(",", ""))) != result.draws.shape[:2]:
+        methods = methods.replace(counts[0], result.method())
+    return core.fit_warnings(result) + result.warnings(), methods
+
+
+def _from_trace(file: _File, core: Core) -> Saved:
+    """Format 1 has the free parameters' draws, and as a rule each household's log-likelihood."""
+    methods, study, group = file.attributes["methods"], core.study, file.tree["posterior"]
+    counts = re.findall(r"([\d,]+) people in ([\d,]+) households, of whom ([\d,]+)", methods)[0]
+    what, ours = next(iter(_identity(core).items()))
+    file.require(what, [int(x.replace(",", "")) for x in counts], ours)
+    theirs = sorted(name.replace("∕", "/") for name in group.data_vars)
+    file.require("parameters", theirs, sorted(core.parameters.free))
+    result = _posterior(file, core, re.findall(r"chains of (.*) \(seed", methods)[0])
+    if "log_likelihood" in file.tree.children:
+        pointwise = file.tree["log_likelihood"]["outcomes"]
+        shared = {x: group.indexes[x].intersection(pointwise[x]) for x in ("chain", "draw")}
+        if all(map(len, shared.values())):
+            first = {x: labels[0] for x, labels in shared.items()}
+            theta = result.draws[tuple(group.indexes[x].get_loc(k) for x, k in first.items())]
+            terms = core.statistics(study.household).terms(theta, study.n_households)[0]
+            file.require_likelihood(np.sort(pointwise.sel(first).values), np.sort(terms))
+    warnings, methods = _of_the_draws_left(file, core, result)
     if core.priors_in_words(True) not in methods:
         not_its_own = prior_warnings(result.space, result.thetas())
-        warnings = [x for x in warnings if x not in not_its_own] + [_other_priors(file)]
-    return Saved(result, warnings, methods)
+        warnings = [x for x in warnings if x not in not_its_own] + [file.other_priors()]
+    return Saved(result, about_the_data(core) + warnings, methods)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..arrays import distinct
 from ..display import PaperTable, number
-from ..errors import StudyError
+from ..errors import StudyError, listed
 from ..inference.maximum import Maximum
 from ..inference.result import INTERVAL, Result
 from ..regression.design import Design
@@ -30,7 +30,9 @@ EFFECTS = {
     "infectivity": "Infectivity",
     "pairs": "Pair",
 }
-_REFERENCE, _UNKNOWN = "Reference", "Unknown"
+_REFERENCE, _UNKNOWN, _PER_UNIT = "Reference", "Unknown", "per unit"
+_YES_OR_NO = {"0": "No", "1": "Yes"}
+_MOST_LABELS = 8
 
 
 class Row(NamedTuple):
@@ -38,6 +40,7 @@ class Row(NamedTuple):
 
     Its ratio is the exponential of a term, or else one `parameter` over the one that it is
     `against`. A row with no parameter is the reference, or is that of the people who lack a value.
+    `reference` is the level that it is compared with, if there is one.
     """
 
     effect: str
@@ -46,6 +49,7 @@ class Row(NamedTuple):
     people: np.ndarray | None
     parameter: str | None = None
     against: str | None = None
+    reference: str = ""
 
 
 class Counted(NamedTuple):
@@ -74,17 +78,20 @@ def variable_name(study: LineList, name: str) -> str:
 
 
 def level_name(study: LineList, name: str, level: str) -> str:
-    """The words that were read as this level of a flag, or else the level itself."""
+    """All that the file wrote for this level of a flag, or else the level itself."""
     column, _ = variable_of(study, name)
-    level = {"False": "0", "True": "1"}.get(level, re.sub(r"^(-?\d+)\.0$", r"\1", level))
-    values = study.column(column).dropna() if study.has(column) else pd.Series([level])
-    if not values.isin([0, 1, "0", "1"]).all():
-        return level
-    reading = study.readings.get(str(values.name))
-    codes = [code for code, x in (reading.codes if reading else {}).items() if x == level]
-    words = (re.sub(r"^\S+ \((.*)\)$", r"\1", code) for code in codes)  # from "1 (Male)"
-    labels = [x for x in words if spelling.number(x) is None and x != "empty"]
-    return max(labels, key=len, default="Yes" if level == "1" else "No")
+    values = study.column(column).dropna() if study.has(column) else None
+    if values is None or values.dtype.kind in "bif":
+        level = {"False": "0", "True": "1"}.get(level, re.sub(r"^(-?\d+)\.0$", r"\1", level))
+    if values is None or not values.isin([0, 1, "0", "1"]).all():
+        return level if values is not None else _YES_OR_NO.get(level, level)
+    reading, value = study.readings.get(str(values.name)), float(level)
+    written = [x for x in reading.flags.get(value, []) if x] if reading else []
+    meant = set(map(spelling.result, written)) or {value}
+    if None in meant or len(meant) > 1:  # they are not just ways to spell yes, or no
+        return listed(sorted(set(written)), _MOST_LABELS)
+    words = [x for x in written if spelling.number(x) is None and x not in ("True", "False")]
+    return max(sorted(words), key=len, default="Yes" if meant == {1} else "No")
 
 
 def group_rows(
@@ -101,7 +108,7 @@ def group_rows(
         for own in levels
     ]
     return [
-        Row(effect, variable, label, group == k, risks[k] if k else None, risks[0])
+        Row(effect, variable, label, group == k, risks[k] if k else None, risks[0], labels[0])
         for effect, risks in zip(["Community risk", "Risk at home"], parameters, strict=True)
         for k, label in enumerate(labels if len(labels) > 1 else [])
     ]
@@ -126,31 +133,40 @@ def _term_rows(
     factors = [design.factors[c.column] for c in term]
     variable = " × ".join(variable_name(study, factor.name) for factor in factors[0])
     values, kind = distinct(design.matrix[:, [c.column for c in term]])
-    indicators = np.isin(values, [0, 1]).all() and values.sum(axis=1).max() <= 1
+    contrasts = any(factor.codes for own in factors for factor in own)
+    indicators = np.isin(values, [0, 1]).all() and values.sum(axis=1).max() <= 1 and not contrasts
     of_person = _kinds(design, kind, bounds, vaccinated) if isinstance(design, Design) else None
 
     def people(kinds: np.ndarray) -> np.ndarray | None:
         return None if of_person is None else np.append(kinds, False)[of_person]
 
     def label(factor: Factor) -> str:
+        if factor.codes:
+            codes = zip(factor.levels, factor.codes, strict=True)
+            parts = (f"{level_name(study, factor.name, x)} = {code:z.3g}" for x, code in codes)
+            return f"{_PER_UNIT} of the contrast {listed(parts, _MOST_LABELS)}"
         if factor.level is not None:
             return level_name(study, factor.name, factor.level) if factor.levels else factor.level
         column, _ = variable_of(study, factor.name)
         is_flag = study.has(column) and study.column(column).dropna().isin([0, 1]).all()
         if indicators or is_flag or column.lower() == VACCINATED:
             return level_name(study, factor.name, "1")
-        return "per unit"
+        return _PER_UNIT
 
-    if indicators and len(factors[0]) == 1:
-        [(name, level, levels)], used = factors[0], {own[0].level for own in factors}
+    alone, reference = len(factors[0]) == 1, ""
+    if indicators and alone:
+        [(name, level, levels, _)], used = factors[0], {own[0].level for own in factors}
         others = ["0"] if level is None else [x for x in levels if x not in used]
-        if others:
-            reference = ", ".join(level_name(study, name, x) for x in others)
+        if reference := ", ".join(level_name(study, name, x) for x in others):
             yield Row(effect, variable, reference, people(~values.any(axis=1)))
     for c, own, column in zip(term, factors, values.T, strict=True):
+        labels = list(map(label, own))
         counted = people(column == 1) if indicators else people(np.ones(len(column), dtype=bool))
-        yield Row(effect, variable, " × ".join(map(label, own)), counted, c.parameter.name)
-    if of_person is not None and len(factors[0]) == 1:
+        if not (indicators or alone or all(x.startswith(_PER_UNIT) for x in labels)):
+            counted = None  # a slope within one level is not about everyone
+        level = " × ".join(labels)
+        yield Row(effect, variable, level, counted, c.parameter.name, reference=reference)
+    if of_person is not None and alone:
         yield Row(effect, variable, _UNKNOWN, of_person < 0, None, _UNKNOWN)
 
 
@@ -172,12 +188,13 @@ def table_of(
     remarks: list[str],
 ) -> PaperTable:
     """See `Fit.table`. The `remarks` go at the end of the note."""
-    if not rows:
-        raise StudyError(
-            "This model has no covariates, so there are no ratios to tabulate. Give it a formula "
-            "or by=, or report summary() and secondary_attack_rate()."
+    ratios: dict[str | None, str] = {}
+    for name, ratio in ratios_of(rows, result, parameters).iterrows():
+        is_fixed = name in parameters.fixed and not rows[0].against
+        ratios[name] = (
+            f"{number(ratio['estimate'], 2)} (fixed)" if is_fixed else _cell(ratio.values)
         )
-    ratios, lines = _ratios(rows, result, parameters), []
+    ratios, lines = ratios | dict.fromkeys(parameters.absent, "Not estimable"), []
     for row in rows:
         of_sources = row.effect == EFFECTS["infectivity"]
         groups = (counted.sources, None) if of_sources else (counted.cases, counted.at_risk)
@@ -194,7 +211,7 @@ def table_of(
         for row in rows
         if row.parameter in notes
     }
-    kind = "Risk ratio" if rows[0].against else "Hazard ratio"
+    kind = kind_of_ratio(rows)
     if isinstance(result, Maximum):
         interval, how = "CI", "maximum likelihood estimates with 95% confidence intervals (CI)"
         how += " that allow for clustering in households" * result.is_clustered
@@ -206,35 +223,66 @@ def table_of(
             "A main effect applies when the variables that it interacts with are zero or at their "
             "reference level."
         )
-    note.append("Counts leave out any index cases and unknown outcomes.")
     if any(row.effect == EFFECTS["infectivity"] for row in rows):
-        note[-1] = (
-            note[-1][:-1] + "; for infectivity they are of all cases who exposed a housemate."
-        )
+        note.append("For infectivity, the counts are of all cases who exposed a housemate.")
 
     keys = ["Effect", "Characteristic", "Level"]
     heading = f"{'Ratio' if special else kind} (95% {interval})"
     table = PaperTable(lines, columns=[*keys, "Cases", "People", heading]).set_index(keys)
-    if {row.effect for row in rows} == {EFFECTS["susceptibility"]}:
+    if not names_effects(rows):
         table = table.droplevel(0)
     table.attrs["note"] = " ".join(note + remarks)
     return table
 
 
-def _ratios(rows: list[Row], result: Result, parameters: Parameters) -> dict[str | None, str]:
-    """The cell of each row that has a parameter."""
+def kind_of_ratio(rows: list[Row]) -> str:
+    """What these rows' ratios are, as a rule."""
+    return "Risk ratio" if rows[0].against else "Hazard ratio"
+
+
+def names_effects(rows: list[Row]) -> bool:
+    """Whether the rows must say which effect each is. Susceptibility alone goes without saying."""
+    return any(row.effect != EFFECTS["susceptibility"] for row in rows)
+
+
+def ratios_of(rows: list[Row], result: Result, parameters: Parameters) -> pd.DataFrame:
+    """The estimate and interval of each row that has a parameter, by that parameter's name."""
+    if not rows:
+        raise StudyError(
+            "This model has no covariates, so there are no ratios to show. Give it a formula or "
+            "by=, or report summary() and secondary_attack_rate()."
+        )
     names, place = [row.parameter for row in rows if row.parameter], parameters.names.index
     if rows[0].against:
-        after, before = np.array([(place(x), place(y)) for *_, x, y in rows if x and y]).T
+        pairs = [(place(x.parameter), place(x.against)) for x in rows if x.parameter and x.against]
+        after, before = np.array(pairs).T
         with np.errstate(divide="ignore", invalid="ignore"):  # a probability fixed at 0
             logs = log_ratios(result, lambda thetas: np.log(thetas[:, after] / thetas[:, before]))
     else:
-        logs = result.summary().reindex(names)[INTERVAL].to_numpy()
+        table = result.summary().reindex(names)[INTERVAL]
+        logs = table.fillna({"estimate": pd.Series(parameters.given_fixed, dtype=float)}).to_numpy()
     with np.errstate(over="ignore"):
-        cells: dict[str | None, str] = dict(zip(names, map(_cell, np.exp(logs)), strict=True))
-        for name in () if rows[0].against else set(names) & set(parameters.fixed):
-            cells[name] = f"{number(np.exp(parameters.fixed[name]), 2)} (fixed)"
-    return cells | dict.fromkeys(parameters.absent, "Not estimable")
+        return pd.DataFrame(np.exp(logs), names, INTERVAL)
+
+
+def who_is_counted(study: LineList, given: np.ndarray, counted: Counted) -> str:
+    """A sentence that accounts for everyone. The `given` cases are those conditioned on."""
+    left, ill, unknown = ~counted.at_risk, study.infected == 1, np.isnan(study.infected)
+    reasons = {
+        "index cases": left & study.index_case,
+        "other cases from before their own follow-up": left & given & ~study.index_case,
+        "unknown outcomes": unknown,
+        "cases with no time at risk": left & ill & ~given & ~study.index_case,
+        "others with no time at risk": left & ~ill & ~unknown,
+    }
+    parts = [f"{who} ({x.sum():,})" for who, x in reasons.items() if x.any()]
+    words = f"Counts are of all {len(study):,} people."
+    if parts:
+        words = f"Counts are of {counted.at_risk.sum():,} of the {len(study):,} people."
+        words += f" They leave out {', '.join(parts[:-1])}{' and ' * (len(parts) > 1)}{parts[-1]}."
+    if elsewhere := np.sum(counted.at_risk & ill & ~counted.cases):
+        words += f" Cases from another source or time ({elsewhere:,}) count only among the people."
+    return words
 
 
 def _cell(ratio: np.ndarray) -> str:

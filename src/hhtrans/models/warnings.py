@@ -85,8 +85,8 @@ def empty_levels(frame: pd.DataFrame, cases: np.ndarray, counted: np.ndarray) ->
             np.bincount(codes[x & known], minlength=len(levels)) for x in (counted, cases)
         )
         messages += [
-            f"There are no cases with {name} = {levels[k]}. The data put only an upper limit on "
-            "that group's risk; any lower limit comes from the prior."
+            f"There are no cases with {name} = {levels[k]}. Any lower limit on that group's risk "
+            "comes from the prior, and an upper limit by maximum likelihood is too low."
             for k in np.flatnonzero((ill == 0) & (people > 0))
         ]
     return messages

@@ -4,7 +4,7 @@ import copy
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ..arrays import distinct, running_totals
 from ..errors import StudyError, listed, refuse
 from ..inference.space import Parameter
 from ..study.line_list import VACCINATED, LineList
+from ..study.table import plain_name
 from .centring import Terms
 from .design import Design, by_status, design, formula_columns, gap_problems, side_by_side
 from .formula import Fitted, memory
@@ -311,6 +312,18 @@ class Regression:
         """Refuse free terms that are collinear, given the people with each pattern."""
         free = np.flatnonzero([f"infectivity[{x}]" not in fixed for x in self.infectivity.names])
         _check_rank(self.infectivity, np.flatnonzero(everyone), free)
+
+    def options(self) -> dict[str, Any]:
+        """See `Analysis.options`. What this study has no use for is left out."""
+        (study, person, *_), sum_out = self.imputations, self.formulas.sum_out
+        several = np.flatnonzero(np.diff(person) == 0)
+
+        def is_summed(name: str) -> bool:
+            codes = study.column(name).factorize()[0]
+            return bool(np.any(codes[several] != codes[several + 1]))
+
+        summed = {plain_name(x): by and plain_name(by) for x, by in sum_out.items() if is_summed(x)}
+        return {"sum_out": summed, "sensitivity": self.sensitivity.known()}
 
     def described(self) -> list[str]:
         """The formulas, in words."""

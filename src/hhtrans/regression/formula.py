@@ -3,14 +3,13 @@
 import ast
 import copy
 import pickle
-import warnings
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
-from ..errors import StudyError, listed, warn
+from ..errors import StudyError, filtering, listed, warn
 from ..study import limits
 from .rank import redundant
 from .syntax import SPELLING, WRITTEN, parse, pitfalls, python_factor, term_variables
@@ -52,11 +51,15 @@ def memory(formula: str | None) -> bytes:
 
 
 class Factor(NamedTuple):
-    """One of those that a column is the product of, with its `level` among any `levels`."""
+    """One of those that a column is the product of, with its `level` among any `levels`.
+
+    If the column is a contrast, and no indicator of that level, `codes` has each level's value.
+    """
 
     name: str
     level: str | None = None
     levels: tuple[str, ...] = ()
+    codes: tuple[float, ...] = ()
 
     def __str__(self) -> str:
         return self.name if self.level is None else f"{self.name}={self.level}"
@@ -114,7 +117,9 @@ def evaluate(formula: str, frame: pd.DataFrame) -> Columns:
         for column in columns:
             parts = next(filter(None, (_parts(column, each.factors) for each in scoped_terms)))
             short.append(":".join(str(_factor(*part, levels, brief=True)) for part in parts))
-            factors.append([_factor(*part, levels, brief=False) for part in parts])
+            own = (_factor(*part, levels, brief=False) for part in parts)
+            codes = (_codes(spec, *part) for part in parts)
+            factors.append([x._replace(codes=y) for x, y in zip(own, codes, strict=True)])
             made_from.append(frozenset(term_variables(term, frame.columns.__contains__)))
             numbers.append(number)
             remembered.append(any(factor.expr in known for factor in term.factors))
@@ -152,8 +157,7 @@ def _matrix(spec: Any, frame: pd.DataFrame, formula: str) -> Any:
     from formulaic.errors import DataMismatchWarning, FormulaicError
 
     try:
-        with np.errstate(all="ignore"), warnings.catch_warnings():
-            warnings.simplefilter("error", DataMismatchWarning)
+        with np.errstate(all="ignore"), filtering("error", category=DataMismatchWarning):
             return spec.get_model_matrix(frame, context={"C": _categories})
     except DataMismatchWarning as error:
         raise _NewLevel(
@@ -201,7 +205,7 @@ def unless_shared(names: list[str], longer: list[str]) -> list[str]:
 
 
 def _parts(column: str, factors: Any) -> list[tuple[Any, str | None]]:
-    """Split formulaic's ``a[T.x]:b`` into each factor and its level, if these are its factors."""
+    """Split formulaic's ``a[T.x]:b`` into each scoped factor and its level, if it has these."""
     parts: list[tuple[Any, str | None]] = []
     rest = ":" + column
     for scoped, following in zip(factors, [*factors[1:], None], strict=True):
@@ -212,12 +216,24 @@ def _parts(column: str, factors: Any) -> list[tuple[Any, str | None]]:
             end = len(rest) - 1 if following is None else rest.find("]:" + following.factor.expr)
             level, rest = rest[1:end], rest[end + 1 :]
             level = level.removeprefix("T.") if scoped.reduced else level
-        parts.append((scoped.factor.factor, level))
+        parts.append((scoped, level))
     return [] if rest else parts
 
 
-def _factor(factor: Any, level: str | None, levels: dict[str, list[Any]], brief: bool) -> Factor:
+def _codes(spec: Any, scoped: Any, level: str | None) -> tuple[float, ...]:
+    """See `Factor`."""
+    _, state = spec.encoder_state.get(scoped.factor.expr, (None, {}))
+    if level is None or not scoped.reduced or "contrasts" not in state:
+        return ()
+    if type(state["contrasts"].contrasts).__name__ in ("TreatmentContrasts", "SASContrasts"):
+        return ()
+    coding = state["contrasts"].get_coding_matrix().rename(columns=str)
+    return tuple(coding[level if level in coding else level.partition(".")[2]].tolist())
+
+
+def _factor(scoped: Any, level: str | None, levels: dict[str, list[Any]], brief: bool) -> Factor:
     """``band=old``. In brief, ``C(age // 10)`` goes by the variable that it starts with."""
+    factor = scoped.factor.factor
     label = factor.metadata.get(WRITTEN, factor.expr)
     if level is None:
         return Factor(label)

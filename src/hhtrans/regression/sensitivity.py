@@ -4,8 +4,9 @@ The test finds each infection independently, and gives no false positive. So a l
 an infection is multiplied by the sensitivity if the case was found, and by one minus it if not.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -125,11 +126,13 @@ def record_of(pattern: np.ndarray, missed: np.ndarray | bool) -> np.ndarray:
 class SensitivityDesign:
     """Each row's `pattern` of sensitivity, when unvaccinated and when vaccinated.
 
-    Where it is `lacking`, for want of a value in `column` or of an entry, it is a perfect test's.
+    `level` is its place in the sensitivity that was `given`. That is −1 for want of a value in
+    `column` or of an entry, and the pattern is then a perfect test's.
     """
 
+    given: Sensitivity
     pattern: np.ndarray
-    lacking: np.ndarray
+    level: np.ndarray
     records: Records
     parameters: list[Parameter]
     column: pd.Series | None = None
@@ -152,7 +155,28 @@ class SensitivityDesign:
         estimated = np.flatnonzero(np.isnan(known))
         parameters = [_parameter(given.names[k - 1], given.values[k - 1]) for k in estimated]
         pattern = np.where(known[level + 1] == 1, 0, level + 1)
-        return cls(pattern, level < 0, Records(logs, estimated, first), parameters, column)
+        return cls(given, pattern, level, Records(logs, estimated, first), parameters, column)
+
+    @cached_property
+    def lacking(self) -> np.ndarray:
+        """The rows that have no sensitivity, at each status."""
+        return self.level < 0
+
+    def known(self) -> list[float]:
+        """The distinct sensitivities below 1 that some row has, and that are not estimated."""
+        values = (self.given.values[k] for k in np.unique(self.level[~self.lacking]))
+        return sorted({x for x in values if isinstance(x, float) and x < 1})
+
+    def unused(self, tested: np.ndarray, statuses: Iterable[np.ndarray]) -> list[str]:
+        """A warning for each level that no row which was `tested` has, at any of these statuses."""
+        used = {k for x in statuses for k in np.unique(by_status(self.level, x)[tested])}
+        return [
+            f"Nobody whose outcome is modelled has {self.given.column} = {level}, so the "
+            f"sensitivity given for that level plays no part. Any estimate of {name} is only its "
+            "prior. Check the level's spelling, or leave it out."
+            for k, (level, name) in enumerate(zip(self.given.levels, self.given.names, strict=True))
+            if k not in used and self.given.column
+        ]
 
     def require(self, study: LineList, tested: np.ndarray, vaccinated: np.ndarray) -> None:
         """Refuse a row that is `tested`, and has no sensitivity at this status."""

@@ -1,6 +1,5 @@
 """Plots of what a model's formulas found: its ratios, and who infects whom."""
 
-import re
 import textwrap
 from collections.abc import Mapping
 from typing import Any
@@ -18,10 +17,9 @@ from matplotlib.ticker import (
 from ..errors import StudyError, choose
 from ..models.estimands import RatioNote
 from ..models.fit import Fit
-from ..models.table import EFFECTS
-from ..regression.pairs import FROM, variable_of
-from ..study.line_list import levels_of
-from .fits import compare
+from ..models.table import Row, kind_of_ratio, names_effects, ratios_of
+from ..regression.pairs import FROM
+from .fits import checked_fits
 from .style import draw_intervals, own_axes, plain
 
 _MOST_GROUPS = 12
@@ -31,30 +29,35 @@ _WIDEST_RATIO = 1e4  # an interval past this runs to the edge of the plot
 def ratios(
     fits: Fit | Mapping[str, Fit], labels: Mapping[str, str] | None = None, ax: Axes | None = None
 ) -> Axes:
-    """A forest plot of ``fit.ratios()`` on a log scale, for one fit or for a dict of them.
+    """A forest plot of the ratios in ``fit.table()``, for one fit or for a dict of them.
 
-    Each term is labelled in words, and the label says if it is not a hazard ratio. `labels` gives
-    your own, by the names of the parameters.
+    Each has the table's labels, and says if it is not a hazard ratio. `labels` gives your own, by
+    the names of the parameters. The scale is logarithmic.
     """
-    named = {"": fits} if isinstance(fits, Fit) else fits
-    table = compare(named, "ratios")
-    names = table.index.get_level_values(0).unique()
-    words: dict[str, str] = {}
-    notes: dict[str, RatioNote] = {}
-    for fit in named.values():
-        notes |= fit.internal_model.ratio_notes()
-        words |= {x: in_words(x, fit) for x in fit.internal.space.names if x in names}
-    words |= {name: f"{words[name]} ({notes[name].what})" for name in notes.keys() & words.keys()}
+    named = checked_fits({"": fits} if isinstance(fits, Fit) else fits)
+    parameters: dict[str, str] = {}  # by their words
+    tables, kinds = {}, set()
+    every = {name: fit.internal_model.table_rows() for name, fit in named.items()}
+    with_effects = any(map(names_effects, every.values()))
+    for name, fit in named.items():
+        analysis, notes = fit.internal_model, fit.internal_model.ratio_notes()
+        found = ratios_of(every[name], fit.internal, analysis.parameters)
+        rows = {x.parameter: x for x in every[name] if x.parameter}
+        words = {x: _in_words(row, with_effects, notes.get(x)) for x, row in rows.items()}
+        tables[name] = found.drop(analysis.parameters.absent).rename(words)
+        parameters |= {text: x for x, text in words.items()}
+        kinds.add("Ratio" if notes.keys() & rows.keys() else kind_of_ratio(every[name]))
     for name in labels or {}:
-        choose("ratio", name, words)
-    words |= labels or {}
+        choose("ratio", name, parameters.values())
+    table = pd.concat(tables).swaplevel()
+    names = [(labels or {}).get(parameters[x], x) for x in table.index.unique(0)]
     values = np.log(table.clip(1 / _WIDEST_RATIO, _WIDEST_RATIO))
     shown = np.append(values[values.abs() < np.log(_WIDEST_RATIO) - 1e-9].stack().dropna(), 0)
     margin = 0.06 * (np.ptp(shown) or 1)
     low, high = np.exp([shown.min() - margin, shown.max() + margin])
     ax = draw_intervals(table, 1, (low, high), ax)
-    ax.set_yticks(range(len(names)), [textwrap.fill(plain(words[name]), 42) for name in names])
-    kind = "Ratio" if notes.keys() & words.keys() else "Hazard ratio"
+    ax.set_yticks(range(len(names)), [textwrap.fill(plain(name), 42) for name in names])
+    kind = kinds.pop() if len(kinds) == 1 else "Ratio"
     ax.set(xscale="log", xlim=(low, high), xlabel=f"{kind} and 95% interval (log scale)")
     steps = (1, 2, 5) if high / low < 500 else (1,)
     ax.xaxis.set_major_locator(MaxNLocator(6) if high / low < 5 else LogLocator(subs=steps))
@@ -63,39 +66,10 @@ def ratios(
     return ax
 
 
-def in_words(parameter: str, fit: Fit) -> str:
-    """``Susceptibility: age group old vs young``, from ``susceptibility[age_group=old]``."""
-    kind, term = parameter[:-1].split("[", 1)
-    factors = [term] if "(" in term else term.split(":")
-    if len(factors) == 1 or kind != "pairs":
-        joined = " × ".join(_factor(name, kind, fit, len(factors) == 1) for name in factors)
-    else:
-        sides = {"from": [x for x in factors if x.startswith(FROM)]}
-        sides["to"] = [x for x in factors if not x.startswith(FROM)]
-        joined = " ".join(
-            f"{word} " + " × ".join(_factor(x.removeprefix(FROM), kind, fit, False) for x in names)
-            for word, names in sides.items()
-            if names
-        )
-    return f"{EFFECTS[kind]}: {joined}"
-
-
-def _factor(factor: str, kind: str, fit: Fit, alone: bool) -> str:
-    """One that stands `alone` says what it is compared with."""
-    if "(" in factor:
-        return re.sub(r"^I\((.*)\)$", r"\1", factor)
-    name, _, level = factor.partition("=")
-    study, words = fit.internal_model.study, f"{name.replace('_', ' ')} {level}".strip()
-    own = variable_of(study, name).column if kind == "pairs" else name
-    if not (alone and study.has(own)):
-        return words
-    _, levels = levels_of(study.column(own))
-    if not level:
-        return words if set(levels) <= {"0", "1"} else f"{words}, per unit"
-    parameters = fit.internal_model.parameters
-    names = set(parameters.names) - set(parameters.absent)
-    others = [each for each in levels if f"{kind}[{name}={each}]" not in names]
-    return f"{words} vs {others[0]}" if len(others) == 1 and level in levels else words
+def _in_words(row: Row, with_effect: bool, note: RatioNote | None) -> str:
+    """``Susceptibility: age_group, old vs young``."""
+    effect, against = f"{row.effect}: " * with_effect, f" vs {row.reference}" * bool(row.reference)
+    return f"{effect}{row.variable}, {row.level}{against}" + (f" ({note.what})" if note else "")
 
 
 def who_infects_whom(fit: Fit, by: str, ax: Axes | None = None) -> Axes:

@@ -1,6 +1,6 @@
 """Several fits side by side."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import distinct
-from ..errors import StudyError, choose
+from ..errors import StudyError, choose, listed, warn
 from ..inference.progress import counted
 from ..inference.result import INTERVAL
 from ..models.fit import Criteria, Fit, sampled
@@ -48,23 +48,59 @@ def compare(fits: Mapping[str, Fit], what: str = "parameters") -> pd.DataFrame:
               sH3N2      0.07   0.02   0.18
     """
     choose("comparison", what, [*_TABLES, "criteria"])
-    if not (isinstance(fits, Mapping) and fits and all(isinstance(f, Fit) for f in fits.values())):
-        raise StudyError("compare takes a dict of fits, as in {'full': fit, 'reduced': other}.")
+    checked_fits(fits)
     if what == "criteria":
         return _criteria(fits)
+    if what != "effectiveness":
+        _warn_of_other_references(fits.values())
     tables = {name: _TABLES[what](fit)[INTERVAL] for name, fit in fits.items()}
     table = pd.concat(tables, names=["fit"]).swaplevel()
     return table.iloc[table.index.get_level_values(0).factorize()[0].argsort(kind="stable")]
+
+
+def checked_fits(fits: Mapping[str, Fit]) -> Mapping[str, Fit]:
+    """Refuse anything but some fits by their names."""
+    if not (isinstance(fits, Mapping) and fits and all(isinstance(f, Fit) for f in fits.values())):
+        raise StudyError("Give a dict of fits, as in {'full': fit, 'reduced': other}.")
+    return fits
+
+
+def _warn_of_other_references(fits: Iterable[Fit]) -> None:
+    """A term's name has its level, but not the level that it is compared with."""
+    references: dict[str, set[str]] = {}
+    for analysis in (fit.internal_model for fit in fits):
+        terms = analysis.regression.coefficients if analysis.regression else []
+        used = {(c.kind, str(x)) for c in terms for x in c.design.factors[c.column]}
+        for c in terms:
+            factor, *others = c.design.factors[c.column]
+            levels = (factor._replace(level=x) for x in factor.levels)
+            rest = sorted(str(x) for x in levels if (c.kind, str(x)) not in used)
+            if factor.level is not None and not others:
+                references.setdefault(c.parameter.name, set()).add(", ".join(rest))
+    if unlike := [name for name, found in references.items() if len(found) > 1]:
+        warn(
+            f"{listed(unlike)} is against another reference level in each fit, so its estimates "
+            "are not comparable. Give all the same one, with C(column, contr.treatment(level))."
+        )
 
 
 def _criteria(fits: Mapping[str, Fit]) -> pd.DataFrame:
     cores = [sampled(fit, "DIC or LOO").core for fit in fits.values()]
     for core in cores:
         core.check_exact()
-    if len({core.explains() for core in cores}) > 1:
+    explained = [core.explains() for core in cores]
+    same = all(map(explained[0].is_same, explained))
+    if not same and len({(x.outcomes, x.recorded_days) for x in explained}) > 1:
         raise StudyError(
-            "DIC and LOO compare models of the same outcomes. These fits differ in their people, "
-            "in the cases that they condition on, or in whether they explain onset dates."
+            "DIC and LOO compare models of the same outcomes. These fits differ in their people or "
+            "their follow-up, in the cases that they condition on, or in whether they explain "
+            "onset dates or sources."
+        )
+    if not same:
+        warn(
+            "These models fill in different days of follow-up, as one with a curve and one without "
+            "do. DIC and LOO favour the one with fewer days to explain. Give the study the columns "
+            "start and end, and fit them again."
         )
     scores = {name: _scores(fit) for name, fit in fits.items()}
     best = max((each.elpd for each in scores.values()), key=np.sum)
@@ -105,7 +141,7 @@ def _scores(fit: Fit) -> _Scores:
 
     criteria = Criteria(core, posterior)
     terms = criteria.terms(core.statistics(cell[study.household]), len(kinds) + 1, "Likelihoods")
-    build = partial(build_trace, posterior.space.names, posterior.chains, kept=criteria.kept)
+    build = partial(build_trace, posterior.space.names, posterior.chains[:, criteria.kept])
     blocks = np.array_split(np.arange(len(kinds)), -(-len(kinds) // _AT_ONCE))
     with counted(blocks, "LOO", len(blocks)) as each:
         traces = (build((pd.Index(own), partial(terms.take, own, 1)), {}) for own in each)

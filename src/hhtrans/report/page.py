@@ -113,8 +113,11 @@ def say(text: str) -> None:
 
 
 @contextmanager
-def noting(show: bool = True) -> Iterator[list[str]]:
-    """Gather the package's warnings, and show them as part of the page."""
+def noting(show: bool = True, *, expected: str | None = None) -> Iterator[list[str]]:
+    """Gather the package's warnings, and show them as part of the page.
+
+    Those that match the regular expression `expected` are not shown, since the text discusses them.
+    """
     messages: list[str] = []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", StudyWarning)
@@ -124,7 +127,8 @@ def noting(show: bool = True) -> Iterator[list[str]]:
             warnings.warn(warning.message, stacklevel=3)
         elif str(warning.message) not in messages:
             messages.append(str(warning.message))
-    for message in messages if show else []:
+    unexpected = [x for x in messages if not (expected and re.search(expected, x))]
+    for message in unexpected if show else []:
         _show(f'<p class="hh-note"><b>The package notes:</b> {html.escape(message)}</p>', message)
 
 

@@ -1,6 +1,6 @@
 """Warnings of a study that is not what the models take it to be. All models share them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -40,6 +40,15 @@ def warn_of_recruitment(study: LineList, timed: bool) -> None:
             f"onset on or before their index case's. {effect} To condition on them, mark them as "
             "index cases too; or leave their households out."
         )
+    recruited = study.by_household(np.fmax, onset, index)[study.household] + 1
+    start = np.where(np.isnan(study.numbers("start")), recruited, study.numbers("start"))
+    unwatched = (study.infected == 0) & (study.numbers("end") < start)
+    if unwatched.any() and not timed:
+        warn(
+            f"{unwatched.sum():,} of the people (rows {listed(study.rows[unwatched], 5)}) were not "
+            "followed for a single day. Without dates they count as having escaped, which lowers "
+            "the attack rate. Make their outcome unknown, and keep their rows."
+        )
 
 
 def warn_of_merged_households(study: LineList) -> None:
@@ -67,6 +76,25 @@ def warn_of_late_doses(study: LineList, reads: Iterable[str]) -> None:
             "that, which biases effectiveness. Use Hazard; or drop vaccinated_on, and give a "
             "column vaccinated that is 1 only for those who were protected throughout."
         )
+
+
+def warn_of_household_covariates(study: LineList, sum_out: Mapping[str, str | None]) -> None:
+    """A missing value is summed over for each person alone, even if it is the household's."""
+    for name, within in sum_out.items():
+        codes = study.column(name).factorize()[0].astype(float)
+        known = codes >= 0
+        low, high = (study.by_household(end, codes, known) for end in (np.fmin, np.fmax))
+        several = np.bincount(study.household, known) > 1
+        shared = np.array_equal(low[several], high[several]) and len(set(low[several])) > 1
+        lacking = ~known & (study.sizes > 1)
+        if shared and lacking.any() and plain_name(within) != "household":
+            homes = study.household_labels[np.unique(study.household[lacking])]
+            warn(
+                f"Housemates never differ in {name}, but sum_out lets them, in household "
+                f"{listed(homes, 5)}. If it describes the household, that is the wrong likelihood. "
+                "Copy a known value to the other members. Give a household that has none a level "
+                "of its own, such as 'not asked', or leave it out."
+            )
 
 
 def _merged_households(study: LineList) -> str:

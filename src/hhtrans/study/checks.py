@@ -29,10 +29,11 @@ _TWICE = (
     "in each site, pass columns={'household': ['site', 'household']}"
 )
 _AFTER_END = "is after this person's end of follow-up"
+# A day, the one that it must not follow, and the days by which it may.
 _IN_ORDER = [
-    ("onset", "end", _AFTER_END),
-    ("start", "end", _AFTER_END),
-    ("onset_earliest", "onset_latest", "is after this person's onset_latest"),
+    ("onset", "end", 0, _AFTER_END),
+    ("start", "end", 1, _AFTER_END),  # someone who was swabbed only on entry has no day at risk
+    ("onset_earliest", "onset_latest", 0, "is after this person's onset_latest"),
 ]
 
 
@@ -104,9 +105,9 @@ def check_days(parser: Parser, days: dict[str, np.ndarray]) -> None:
         far = np.abs(day - middle) > limits.FOLLOW_UP_DAYS
         parser[name].fault(far, message)
         near[name] = np.where(far, np.nan, day)
-    for name, later, message in _IN_ORDER:
+    for name, later, slack, message in _IN_ORDER:
         if name in near and later in near:
-            parser[name].fault(near[name] > near[later], message)
+            parser[name].fault(near[name] > near[later] + slack, message)
 
 
 # An unknown dose and no dose both leave vaccinated_on without a day.

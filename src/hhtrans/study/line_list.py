@@ -221,6 +221,10 @@ class LineList:
         """Other people, such as some of these, in a study of the same kind."""
         return LineList(table, rows, vaccination_lag=self.vaccination_lag, synthetic=self.synthetic)
 
+    def with_end(self, end: np.ndarray, dated: bool) -> "LineList":
+        """The same people, followed to these days."""
+        return self.with_table(self.table.assign(end=as_days(end, dated)), self.rows)
+
     def with_outcomes(self, outcomes: Mapping[str, Any], dated: bool = False) -> "LineList":
         """The same people with simulated outcomes, and nothing left of the old ones.
 

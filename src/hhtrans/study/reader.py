@@ -24,6 +24,7 @@ from .study import Study
 from .table import Table, check_distinct, plain_name, renamed
 
 _REQUIRED = ("household", "infected")
+_WHOLE = r"^(\d+)\.0$"  # a whole number, as a float is written
 _SYNONYMS = {"index": "index_case", "index_patient": "index_case", "primary_case": "index_case"}
 
 
@@ -186,7 +187,9 @@ def _line_list(
 
 def _joined(table: Table, parts: list[str]) -> tuple[Table, str]:
     """The table with a new column of labels such as ``north/12``, and that column's name."""
-    columns = [Column(table.cells[name], table.variable(name), [], {}, []) for name in parts]
+    worded = table.cells[parts].select_dtypes(["object", "string"])
+    people = table.cells.assign(**{x: worded[x].replace(_WHOLE, r"\1", regex=True) for x in worded})
+    columns = [Column(people[name], table.variable(name), [], {}, []) for name in parts]
     cells = (np.array(x.known(words=True), dtype=object)[x.rows] for x in columns)
 
     @functools.cache
@@ -194,12 +197,12 @@ def _joined(table: Table, parts: list[str]) -> tuple[Table, str]:
         for cell in row:  # a part that is lacking or spoilt is refused as a whole label would be
             if cell is None or checks.is_spoilt(cell):
                 return cell
-        texts = (re.sub(r"^(\d+)\.0$", r"\1", spelling.label(cell)) for cell in row)
+        texts = (re.sub(_WHOLE, r"\1", spelling.label(cell)) for cell in row)
         return "/".join(repr(text) if "/" in text else text for text in texts)
 
     name = f"({', '.join(table.variable(part).header for part in parts)})"
     labels = np.array(list(map(label, *cells)), dtype=object)
-    return replace(table, cells=table.cells.assign(**{name: labels})), name
+    return replace(table, cells=people.assign(**{name: labels})), name
 
 
 def _meant(column: pd.Series, absent: list[str]) -> str | None:

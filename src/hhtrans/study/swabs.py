@@ -1,4 +1,4 @@
-"""From the results of swabs to outcomes, windows of onset and the end of follow-up."""
+"""From the results of swabs to outcomes, windows of onset and the span of follow-up."""
 
 import re
 from collections.abc import Mapping
@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..errors import Problem, StudyError, listed, refuse
+from ..errors import Problem, StudyError, choose, listed, refuse, warn, whole_number
 from .cells import spelling
 from .cells.column import Codes
 from .cells.parser import Missing, Parser, marks_by_column, read_flags, warn_of_alike_labels
@@ -16,6 +16,12 @@ from .formats.typed import as_pandas
 from .table import Table
 
 _INCONCLUSIVE = ["inconclusive", "indeterminate", "equivocal", "invalid"]
+_NUMBER = r"(?:(?<!\w)-)?\d+"  # in a header, as in "pcr-2" or "day -2"
+# These decide only whether to warn.
+_USUAL_SHEDDING = 5  # days. Volunteers with influenza average 4.8 (Carrat and colleagues 2008).
+_MUCH = 0.05  # of the follow-up
+_FEWEST_CASES = 10
+_CONTACTS_DAYS = 42  # the longest that the contacts of an index case are followed, as a rule
 
 
 class _Swabs(NamedTuple):
@@ -35,6 +41,8 @@ def from_swabs(
     days: Any,
     *,
     person: Any = None,
+    entry: bool | None = None,
+    shedding: int | None = None,
     values: Mapping[str, Codes] | None = None,
     missing: Missing = None,
     dayfirst: bool | None = None,
@@ -55,17 +63,27 @@ def from_swabs(
     person : Series or DataFrame, optional
         The person from whom each swab was taken: one column of labels, or several, such as
         household and member.
+    entry : bool, optional
+        With True, each person's ``start`` is the day after their first swab. That is needed if
+        people enrolled at different times, or if those who were positive at their first swab were
+        left out. False says that follow-up began otherwise, and silences the warning of first
+        swabs that are far apart.
+    shedding : int, optional
+        The number of days for which a case's swabs stay positive. No window is then longer, and a
+        warning says how much of the follow-up no swab could have seen. By default a case is taken
+        to stay positive until their next swab, however late that is.
     values, missing, dayfirst, date_format : optional
         As for `read_study`; results and days can be written in any form that it reads. The two
         columns are called ``result`` and ``day``, as in
-        ``values={"result": {"detected": 1, "not detected": 0}}``.
+        ``values={"result": {"P": 1, "N": 0}}``.
 
     Returns
     -------
     DataFrame
         By person: ``infected``, ``onset_earliest``, ``onset_latest`` and ``end``, to be joined to
         a line list. A case's window runs from the day after the last negative swab before their
-        first positive one, to that positive one. ``end`` is the day of the last swab.
+        first positive one, to that positive one. ``end`` is the day of the last swab. With `entry`
+        there is a ``start`` too.
 
     Examples
     --------
@@ -79,6 +97,8 @@ def from_swabs(
     Ann       1.0             4.0           6.0  6.0
     Bo        0.0             NaN           NaN  6.0
     """
+    choose("value of entry", entry, [None, True, False])
+    longest = np.nan if shedding is None else whole_number("shedding", shedding)
     results, days = as_pandas(results), as_pandas(days)
     swabs = _wide(results, days) if person is None else _long(results, days, as_pandas(person))
     table = Table(swabs.cells)
@@ -91,21 +111,74 @@ def from_swabs(
     undated = ~np.isnan(result) & np.isnan(day) & parser.sound("day")
     parser["day"].fault(undated, "this swab has a result but no day")
     refuse([Problem(x.row[0], x.row[1 + (x.column == "day")], *x[2:]) for x in parser.problems])
+    if person is None:
+        _warn_of_rounds_out_of_order(pd.DataFrame(results).columns, day)
 
     def by_person(end: np.ufunc, which: np.ndarray) -> np.ndarray:
         ends = np.full(len(swabs.people), np.nan)
         end.at(ends, swabs.person[which], day[which])
         return ends
 
-    positive, end = by_person(np.fmin, result == 1), by_person(np.fmax, ~np.isnan(result))
+    first, last = (by_person(end, ~np.isnan(result)) for end in (np.fmin, np.fmax))
+    positive, last_positive = (by_person(end, result == 1) for end in (np.fmin, np.fmax))
     negative = by_person(np.fmax, day < positive[swabs.person])
-    columns = {
-        "infected": np.where(np.isnan(end), np.nan, ~np.isnan(positive)),
-        "onset_earliest": as_days(negative + 1, dated),
-        "onset_latest": as_days(positive, dated),
-        "end": as_days(end, dated),
+    gaps = pd.Series(day).sort_values().groupby(pd.Series(swabs.person)).diff()
+    gaps = gaps[gaps > 0].to_numpy()
+    if len(gaps):
+        _warn_of_unseen_days(gaps, shedding, last_positive - positive + 1)
+    if len(gaps) and entry is None:
+        _warn_of_late_entry(first, last, np.fmin.reduce(positive) + np.median(gaps))
+
+    bounds = {
+        "onset_earliest": np.fmax(negative + 1, positive - longest + 1),
+        "onset_latest": positive,
+        **({"start": first + 1} if entry else {}),
+        "end": last,
     }
+    infected = np.where(np.isnan(last), np.nan, ~np.isnan(positive))
+    columns = {"infected": infected} | {name: as_days(x, dated) for name, x in bounds.items()}
     return pd.DataFrame(columns, swabs.people)
+
+
+def _warn_of_unseen_days(gaps: np.ndarray, shedding: int | None, positive_for: np.ndarray) -> None:
+    """An infection that begins and ends within one of the `gaps` between swabs is missed.
+
+    `positive_for` has the days from each case's first positive swab to their last.
+    """
+    seen = positive_for[~np.isnan(positive_for)]
+    if shedding is None and len(seen) < _FEWEST_CASES:
+        return
+    days = shedding or max(_USUAL_SHEDDING, int(np.median(seen)))
+    unseen = np.maximum(gaps - days, 0).sum() / gaps.sum()
+    if unseen > (0 if shedding else _MUCH):
+        share = f"{unseen:.0%}" if unseen >= 0.01 else "under 1%"
+        warn(
+            f"Some swabs are over {days} days apart. If a case is positive for {days} days, no "
+            f"swab could have seen an onset in {share} of the follow-up, so the rates will be too "
+            "low. To allow for that roughly, give Hazard or Digraph "
+            f"sensitivity={1 - unseen:.2f}."
+            + ("" if shedding else " Say how long a case stays positive with shedding=.")
+        )
+
+
+def _warn_of_late_entry(first: np.ndarray, last: np.ndarray, under_way: float) -> None:
+    """Warn if many people's `first` swab came well after the epidemic was `under_way`.
+
+    Short spells of follow-up that move together are those of index cases' contacts, whose default
+    start moves with them. If there is no index case, the model sees that and warns.
+    """
+    first, last = first[~np.isnan(first)], last[~np.isnan(first)]
+    if np.median(last - first) <= _CONTACTS_DAYS and last.std() > first.std() / 2:
+        return
+    late, followed = (np.maximum(x - under_way, 0) for x in (first, last))
+    if late.sum() > _MUCH * followed.sum():
+        warn(
+            f"{np.count_nonzero(late):,} of the {len(first):,} people were first swabbed up to "
+            f"{late.max():.0f} days after the first cases were found. With no start, a model takes "
+            "them to have been at risk and well until then, which biases every rate and ratio. "
+            "Pass entry=True to start each one's follow-up after their first swab, or entry=False "
+            "if it is given by a column start or by an index case."
+        )
 
 
 def _wide(results: Any, days: Any) -> _Swabs:
@@ -117,7 +190,7 @@ def _wide(results: Any, days: Any) -> _Swabs:
             "results must be a table with a row for each person and a column for each round. For a "
             "column with a row for each swab, identify each swab's person with person=."
         )
-    headed = isinstance(days, pd.DataFrame)
+    names, headed = days, isinstance(days, pd.DataFrame)
     if isinstance(days, list | tuple | range | np.ndarray | pd.Index):
         days = pd.DataFrame([list(days)] * len(results), results.index, dtype=object)
     if not isinstance(days, pd.DataFrame):
@@ -129,16 +202,14 @@ def _wide(results: Any, days: Any) -> _Swabs:
         )
     if headed and results.columns.is_unique and set(results.columns) == set(days.columns):
         days = days[list(results.columns)]
-    elif headed:
-        _check_order_of_rounds(results.columns, days.columns)
+    else:
+        _check_order_of_rounds(results.columns, list(days.columns if headed else names))
     return _stacked(results, _in_order_of(results, days, "days"), np.arange(len(results)))
 
 
-def _check_order_of_rounds(results: pd.Index, days: pd.Index) -> None:
-    """Refuse headers that share a name, or all their numbers, but in another order."""
-    ours, theirs = (
-        [tuple(map(int, re.findall(r"\d+", str(name)))) for name in x] for x in (results, days)
-    )
+def _check_order_of_rounds(results: pd.Index, days: list[Any]) -> None:
+    """Refuse headers that share a name or all their numbers with the days', in another order."""
+    ours, theirs = ([_numbers_in(name) for name in x] for x in (results, days))
     renumbered = sorted(ours) == sorted(theirs)
     for name, other, number, its_number in zip(results, days, ours, theirs, strict=True):
         moved = isinstance(name, str) and name != other and name in days
@@ -147,6 +218,24 @@ def _check_order_of_rounds(results: pd.Index, days: pd.Index) -> None:
                 f"results and days do not line up: {name!r} would be paired with {other!r}. Put "
                 "the rounds in the same order in both."
             )
+
+
+def _warn_of_rounds_out_of_order(headers: pd.Index, day: np.ndarray) -> None:
+    """pandas sorts headers as text, which puts ``visit 10`` before ``visit 2``."""
+    rounds = pd.DataFrame(day.reshape(-1, len(headers)).T, headers).dropna(how="all")
+    rounds = rounds.loc[[isinstance(x, str) and len(_numbers_in(x)) == 1 for x in rounds.index]]
+    alike = len({re.sub(_NUMBER, "", name) for name in rounds.index}) == 1
+    steps = rounds.iloc[sorted(range(len(rounds)), key=lambda k: _numbers_in(rounds.index[k]))]
+    if alike and ((steps := steps.diff()) < 0).sum(axis=1).gt((steps > 0).sum(axis=1)).any():
+        warn(
+            f"The rounds {listed(headers)} were paired with the days in that order, so a round "
+            "with a higher number has an earlier day. If that is wrong, put the rounds in the "
+            "same order in both."
+        )
+
+
+def _numbers_in(name: Any) -> tuple[int, ...]:
+    return tuple(map(int, re.findall(_NUMBER, spelling.label(name))))
 
 
 def _long(results: Any, days: Any, person: Any) -> _Swabs:

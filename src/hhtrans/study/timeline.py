@@ -90,8 +90,8 @@ class Timeline(NamedTuple):
         return {
             "infected": (onset < NEVER).astype(float),
             "onset": np.where(onset < NEVER, onset, np.nan),
-            "start": np.where(self.start <= self.end, self.start, np.nan),
-            "end": self.end,
+            "start": self.start,
+            "end": np.maximum(self.end, self.start - 1),
         }
 
 
@@ -242,7 +242,7 @@ def possible_days(study: LineList, days: Timeline) -> PossibleDays:
 
     message = (
         "a case whose onset precedes their start of follow-up needs both onset_earliest and "
-        "onset_latest"
+        "onset_latest; from_swabs gives both if it is told the days of shedding="
     )
     problems = study.faults(given & np.isnan(lower), "onset_earliest", message)
     message = (

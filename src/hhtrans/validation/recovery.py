@@ -56,6 +56,7 @@ def recover(
     sap         0.2   0.2      0.96
     """
     model.internal.parameters.theta(parameters)  # so that a bad value is refused just once
+    model.internal.planned_study()  # and so that its warning is not lost in a replicate
 
     def one(own: int) -> pd.DataFrame:
         rng = np.random.default_rng(own)
@@ -165,9 +166,9 @@ def power(
     model.internal.effects_against(against)  # so that a model with none is refused just once
     if not isinstance(households, Iterable):
         households = [model.study.n_households if households is None else households]
-    tables = {}
+    tables, planned = {}, model.internal.planned_study()
     for count in households:
-        design = _resized(model.internal.study, whole_number("households", count), rng)
+        design = _resized(planned, whole_number("households", count), rng)
         sized = model.with_study(Study(design))
 
         def analysis(study: Study, own: int, sized: Model = sized) -> pd.DataFrame:

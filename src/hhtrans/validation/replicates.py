@@ -76,17 +76,19 @@ def replicate(
     replicates : int
     seed : int, optional
     cores : int, optional
-        By default, every worker of the active joblib backend.
+        By default, the ``n_jobs`` of ``joblib.parallel_config``, or else every worker of the active
+        backend.
     progress : bool
         Whether to show a bar on runs of more than two seconds.
     """
     count = whole_number("replicates", replicates)
     seeds = np.random.default_rng(fresh(seed)).integers(2**63, size=count).tolist()
-    jobs = -1 if cores is None else whole_number("cores", cores)
+    backend, configured = joblib.parallel.get_active_backend()
+    jobs = (configured or -1) if cores is None else whole_number("cores", cores)
     size = -(-count // max(_TASKS, 4 * joblib.effective_n_jobs(jobs)))
     # Some backends use plain pickle, which cannot send a lambda, and give no result until the end.
     portable = joblib.wrap_non_picklable_objects(function, keep_wrapper=False)
-    streams = joblib.parallel.get_active_backend()[0].supports_return_generator
+    streams = backend.supports_return_generator
     tasks = (joblib.delayed(_run)(portable, seeds[i : i + size]) for i in range(0, count, size))
     parallel = joblib.Parallel(jobs, return_as="generator" if streams else "list", batch_size=1)
     done = Replicates(seeds, {}, {}, {})

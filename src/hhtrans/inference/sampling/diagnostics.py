@@ -30,15 +30,28 @@ def convergence(draws: np.ndarray) -> Convergence:
     limits = np.quantile(draws, [0.05, 0.95], axis=(0, 1))[..., None, None]
     if len(draws) == 1:  # R-hat needs two chains, so a lone one is set against itself
         draws = draws[0, : draws.shape[1] // 2 * 2].reshape(2, -1, draws.shape[2])
-    half = draws.shape[1] // 2
-    if half < _LEAST_DRAWS:
+    if draws.shape[1] // 2 < _LEAST_DRAWS:
         return Convergence(*np.full((3, draws.shape[2]), np.nan))
-    split = np.moveaxis(np.concatenate([draws[:, :half], draws[:, -half:]]), -1, 0)
+    split = _halves(draws)
     bulk = _normal_scores(split)
     folded = _normal_scores(np.abs(split - np.median(split, axis=(1, 2), keepdims=True)))
     with np.errstate(divide="ignore", invalid="ignore"):
         tails = np.minimum(*(_effective_sizes(1.0 * (split <= limit)) for limit in limits))
         return Convergence(_effective_sizes(bulk), np.maximum(_r_hat(bulk), _r_hat(folded)), tails)
+
+
+def effective_sizes_of_means(draws: np.ndarray) -> np.ndarray:
+    """Of (chain, draw, parameter) draws. ArviZ's LOO takes its relative efficiency from these."""
+    if draws.shape[1] // 2 < _LEAST_DRAWS:
+        return np.full(draws.shape[2], np.nan)
+    with np.errstate(all="ignore"):
+        return _effective_sizes(_halves(draws))
+
+
+def _halves(draws: np.ndarray) -> np.ndarray:
+    """Each chain as two, in the order (parameter, chain, draw)."""
+    half = draws.shape[1] // 2
+    return np.moveaxis(np.concatenate([draws[:, :half], draws[:, -half:]]), -1, 0)
 
 
 def _normal_scores(draws: np.ndarray) -> np.ndarray:

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
-import joblib
 import numpy as np
 
 from ..compiling import Compiled
 from ..likelihood import Likelihood
 from ..newton import find_mode
-from ..progress import Stop, counted, in_threads, working
+from ..progress import Stop, counted, in_threads, usable_cores, working
 from ..space import Space
 from . import hamiltonian, metropolis
 from .chain import Normal, Tuning, nothing_unseen
@@ -57,7 +56,7 @@ class Run:
 
     def go(self, extend: Extend, count: int, label: str) -> np.ndarray:
         """`count` more draws from every chain. They are made in pieces, for the progress bar."""
-        cores = 1 if self.chains == 1 else min(self.cores or joblib.cpu_count(), self.chains)
+        cores = 1 if self.chains == 1 else min(self.cores or usable_cores(), self.chains)
         sizes = [min(_PIECE, count - done) for done in range(0, count, _PIECE)]
         pieces = []
         with counted(sizes, label if self.progress else None, len(sizes)) as each:

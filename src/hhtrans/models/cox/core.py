@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from ...regression.centring import Terms
 from ...regression.effects import Formulas, Regression, regression_of
 from ...regression.parameters import Parameters
 from ...regression.rates import Predictor
+from ...study.follow_up import warn_of_late_entry
 from ...study.line_list import LineList
 from ...study.timeline import NEVER, Timeline, timeline
 from ..core import Analysis
@@ -51,12 +52,13 @@ class CoxCore(Analysis):
 
     def __init__(self, study: LineList, formula: str, source: str | None, window: int) -> None:
         choose("source", source, [None, "community", "household"])
-        self._formula, self._source = formula, source
+        self._formula, self._source, self._window = formula, source, window
         self.regression = regression_of(study, Formulas(formula), [], 0, timed=True)
         if not self.regression.parameters:
             raise StudyError("A Cox model needs a formula with at least one term.")
         super().__init__(study, Parameters(self.regression.parameters))
         self._days, design = timeline(study), self.regression.susceptibility
+        warn_of_late_entry(study, self._days)
         spells = _spells(study, self._days, source, window)
         self._at_risk = study.mask(spells.person)
         refuse(design.problems(study, self._at_risk))
@@ -93,7 +95,10 @@ class CoxCore(Analysis):
     def fingerprint(self, theta: np.ndarray) -> np.ndarray:
         return np.array([self.likelihood()(theta)])
 
-    def maximum_from(self, state: Mapping[str, np.ndarray], likelihood: int) -> Maximum:
+    def options(self) -> dict[str, Any]:
+        return {"source": self._source, "window": self._window if self._source else None}
+
+    def maximum_from(self, state: Mapping[str, np.ndarray] | None, likelihood: int) -> Maximum:
         return Maximum(self.likelihood(), self.search_space(), state)
 
     @property

@@ -27,13 +27,13 @@ def bootstrap(
     def quantities(contacts: Contacts, at: np.ndarray) -> np.ndarray:
         return np.append(at[space.places], dummy_effects(contacts).at(at))
 
-    estimate = quantities(core.contacts, theta)
+    estimate = quantities(core.planned, theta)
     start = np.clip(space.point(theta), -_INSIDE, _INSIDE)
     covariance = _covariance(core.likelihood, space, start)
     values = np.full((whole_number("replicates", replicates, 2), len(estimate)), np.nan)
     with counted(values, "Bootstrap", len(values)) as rows:
         for row in rows:
-            contacts, _ = simulate_contacts(core.contacts, theta, rng)
+            contacts, _ = simulate_contacts(core.planned, theta, rng)
             likelihood, z = likelihood_of(contacts, one_cell), start.copy()
             converged = covariance is not None and not np.isnan(
                 bfgs(likelihood, space, z, covariance.copy())

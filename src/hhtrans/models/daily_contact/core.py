@@ -1,5 +1,7 @@
 """The inside of `DailyContact`: its parameters, and what it gives the engine."""
 
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,10 +14,12 @@ from ...inference.result import Result
 from ...regression.parameters import Fixed, Parameters, Priors, probability
 from ...study.columns import as_text
 from ...study.curve import Curve
+from ...study.follow_up import as_planned, warn_of_late_entry
 from ...study.line_list import VACCINATED, LineList, check_vaccination
 from ...study.timeline import Timeline, timeline
 from ..core import Core
 from ..estimands import VaccineEffects
+from ..explained import Explained
 from ..table import Counted, Row, group_rows
 from ..transmission import CaseCounts, Roles, Transmission, day_of_exposure
 from ..warnings import empty_levels, no_cases, unmarked_index
@@ -25,6 +29,7 @@ from .kernel import BETA, COMMUNITY, EITHER, GAMMA, HOUSEHOLD
 from .simulator import SOURCE_NAMES, simulate_contacts
 
 _STATUSES = ("unvaccinated", "vaccinated")
+_MOSTLY = 0.8
 
 
 class DailyContactCore(Core):
@@ -64,16 +69,28 @@ class DailyContactCore(Core):
         ]
         super().__init__(study, Parameters(parameters, priors, fixed))
         _check_cases(study, self.contacts)
+        warn_of_late_entry(study, self.days)
+
+    @cached_property
+    def planned(self) -> Contacts:
+        """The contacts that there would have been, had no infection cut follow-up short."""
+        days = as_planned(self.study, self.days)
+        return self.contacts if days is self.days else replace(self.contacts, days=days)
+
+    def planned_study(self) -> LineList:
+        is_cut = self.planned is not self.contacts
+        return self.study.with_end(self.planned.days.end, self.dated) if is_cut else self.study
 
     def statistics(self, cell: np.ndarray) -> Likelihood:
         return likelihood_of(self.contacts, cell)
 
     def simulate(self, theta: np.ndarray, rng: np.random.Generator) -> dict[str, Any]:
-        contacts, source = simulate_contacts(self.contacts, theta, rng)
-        return self.days.outcomes(contacts.days.onset) | {"source": as_text(SOURCE_NAMES[source])}
+        contacts, source = simulate_contacts(self.planned, theta, rng)
+        outcomes = self.planned.days.outcomes(contacts.days.onset)
+        return outcomes | {"source": as_text(SOURCE_NAMES[source])}
 
     def infections(self, theta: np.ndarray, studies: int, rng: np.random.Generator) -> CaseCounts:
-        sources = (simulate_contacts(self.contacts, theta, rng)[1] for _ in range(studies))
+        sources = (simulate_contacts(self.planned, theta, rng)[1] for _ in range(studies))
         counts = np.sum([np.bincount(x, minlength=len(SOURCE_NAMES)) for x in sources], axis=0)
         return CaseCounts(counts[HOUSEHOLD], counts[HOUSEHOLD] + counts[COMMUNITY])
 
@@ -91,12 +108,22 @@ class DailyContactCore(Core):
     def given(self) -> np.ndarray:
         return self.days.given
 
+    def options(self) -> dict[str, Any]:
+        return {
+            "latent": self.contacts.latent,
+            "infectious": self.contacts.infectious,
+            "known_source": self.contacts.source is not None,
+        }
+
+    def explains(self) -> Explained:
+        return Explained.of_onsets(self.study, self.days, self.contacts.source)
+
     def vaccine_effects(self) -> VaccineEffects:
         if np.all(self.days.protected > self.contacts.followed.last):
             raise StudyError(
                 "Nobody in the study is vaccinated, so effectiveness cannot be estimated."
             )
-        return dummy_effects(self.contacts)
+        return dummy_effects(self.planned)
 
     def transmission(self) -> Transmission:
         study, roles, infectious = self.study, Roles.of(self.study), self.contacts.infectious
@@ -139,6 +166,12 @@ class DailyContactCore(Core):
                 "study is not that in the community, and the community parameters cannot be "
                 "interpreted. Give the community's prevalence with prevalence=."
             )
+        elif self.prevalence is None and self._watched_share() < _MOSTLY:
+            messages.append(
+                "The study's own prevalence counts everyone on every day, but on a typical case's "
+                f"day only {self._watched_share():.0%} were being followed. It is then too low, by "
+                "a share that changes over time. Give the community's prevalence with prevalence=."
+            )
         covariates = pd.DataFrame({"vaccinated": self.tallied().vaccinated.astype(int)})
         return messages + empty_levels(covariates, self.days.event, self.counted)
 
@@ -162,6 +195,13 @@ class DailyContactCore(Core):
             f"prevalence taken from {'the study' if contacts.outside is None else 'external data'}"
         )
         return words if contacts.source is None else f"{words}, each case's source being known"
+
+    def _watched_share(self) -> float:
+        """The mean share of the people who were followed, or had been ill, at a case's onset."""
+        days, onsets = self.days, self.days.onset[self.days.event]
+        joined, left = np.sort(days.start), np.sort(days.end[self.study.infected == 0])
+        watched = np.searchsorted(joined, onsets, "right") - np.searchsorted(left, onsets)
+        return float(watched.mean() / len(joined)) if len(onsets) else 1.0
 
     def _last_day_at_risk(self) -> np.ndarray:
         return self.days.last_at_risk - self.contacts.delay

@@ -89,7 +89,7 @@ class DailyContact(Model):
     def effectiveness_at(self, parameters: Mapping[str, float]) -> pd.Series:
         """The six effectiveness values that these parameters imply for this study's contacts."""
         theta = self.internal.parameters.theta(parameters)
-        effects = dummy_effects(self.internal.contacts)
+        effects = dummy_effects(self.internal.planned)
         return pd.Series(effects.at(theta), effects.labels, name="effectiveness")
 
     def bootstrap(self, fit: Fit, replicates: int = 200, seed: Seed = None) -> pd.DataFrame:

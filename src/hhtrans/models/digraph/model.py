@@ -156,7 +156,8 @@ class Digraph(Model):
             Indexed by ``inconclusive`` (where infections of unclear source go: ``"half"``,
             ``"community"`` or ``"household"``), ``strategy``, ``contacts`` and ``source``. The
             probability of infection is ``estimate``, ``lower`` and ``upper``; the same with the
-            prefix ``relative_`` is its ratio to that with no vaccination.
+            prefix ``relative_`` is its ratio to that with no vaccination, and is empty where that
+            is 0.
 
         Examples
         --------

@@ -24,6 +24,8 @@ from ..final_outcomes.simulator import COMMUNITY, simulate_homes
 from ..final_outcomes.statistics import Row
 from .kernel import digraph_likelihood
 
+ROUNDING = 1e-13  # a risk is a difference of two chances, so one below this is none
+
 
 class _Contact(NamedTuple):
     """All that a person's risks depend on."""
@@ -67,7 +69,9 @@ class ExactRisks:
         entry = -np.expm1(-community[own])
         sole_entry = np.exp(-self._housemates @ community)
         unclear = entry * (sole_entry * np.expm1(no_edge_shut_in) - np.expm1(no_edge))
-        return self._shares @ np.column_stack([entry - unclear, -np.expm1(escape) - entry, unclear])
+        at_home = -np.expm1(escape) - entry
+        risks = self._shares @ np.column_stack([entry - unclear, at_home, unclear])
+        return np.where(risks < ROUNDING, 0.0, risks)
 
 
 def _contacts(roster: Roster, group: np.ndarray) -> dict[_Contact, float]:

@@ -5,17 +5,16 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from typing import Any
 
-import joblib
 import numpy as np
 import pandas as pd
 
 from ...errors import StudyError, refuse, whole_number
-from ...inference.progress import counted
+from ...inference.progress import counted, usable_cores
 from ...inference.result import INTERVAL, Estimates
 from ...study.line_list import LineList, covariate
 from ..estimands import check_effectiveness
 from .core import DigraphCore
-from .sources import ExactRisks, SimulatedRisks
+from .sources import ROUNDING, ExactRisks, SimulatedRisks
 
 type Rules = Mapping[str, Callable[[pd.DataFrame], Any]] | None
 
@@ -63,7 +62,7 @@ def strategy_table(
     def one(theta: np.ndarray, stream: np.random.Generator) -> list[np.ndarray]:
         return [method(theta, stream) for method in methods]
 
-    with ThreadPoolExecutor(joblib.cpu_count()) as pool:
+    with ThreadPoolExecutor(usable_cores()) as pool:
         results: Any = pool.map(one, thetas, rng.spawn(len(thetas)))  # closing it cancels the rest
         with counted(results, "Strategies", len(thetas)) as each, closing(results):
             risks = np.array(list(each))
@@ -103,8 +102,8 @@ def _table(risks: np.ndarray, strategies: list[str]) -> pd.DataFrame:
     """From risks as (draw, strategy, contacts, community/household/inconclusive)."""
     shares = [[[1, 0, 1], [0, 1, 1], [1 - x, x, 1]] for x in _TO_HOUSEHOLD.values()]
     by_source = np.einsum("dsck,ikr->discr", risks, np.array(shares))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        relative = by_source / by_source[:, :, :1]
+    unvaccinated = by_source[:, :, :1]
+    relative = by_source / np.where(unvaccinated > 1_000 * ROUNDING, unvaccinated, np.nan)
     absolute_and_relative = (x.reshape(len(risks), -1) for x in (by_source, relative))
     found = [Estimates.of_draws(draws) for draws in absolute_and_relative]
     if np.all(risks == risks[0]):  # a single point has no interval

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import tally
 from ...errors import StudyError, refuse, whole_number
 from ...inference.likelihood import Likelihood
 from ...inference.maximum import Maximum
@@ -18,9 +17,11 @@ from ...regression.effects import Formulas, Regression, regression_of
 from ...regression.parameters import Fixed, Parameters, Priors
 from ...study import limits
 from ...study.curve import Curve
+from ...study.follow_up import as_planned, warn_of_late_entry
 from ...study.line_list import OR_SUM_OUT, LineList
 from ...study.timeline import Timeline, possible_days, timeline
 from ..core import STEPS_A_MINUTE, RegressionCore, Sampler, Vaccination
+from ..explained import Explained
 from ..fit import FEWEST_DRAWS
 from ..transmission import CaseCounts, Transmission, day_of_exposure
 from ..warnings import no_cases, unmarked_index
@@ -80,6 +81,7 @@ class HazardCore(RegressionCore):
         _check_sources(self.partition.complete)
         every = _parameters(self.exposure)
         super().__init__(study, Parameters(every, priors, fixed, self.regression.absent))
+        warn_of_late_entry(study, self.days)
 
     def _use(self, regression: Regression) -> None:
         self.exposure = Exposure.of(self.study, self.days, self._curve, self._lags, regression)
@@ -121,12 +123,8 @@ class HazardCore(RegressionCore):
     def given(self) -> np.ndarray:
         return self.days.given
 
-    def explains(self) -> tuple[bytes, ...]:
-        earliest, latest, may_escape, uncertain = self.possible
-        if not uncertain.any():
-            return super().explains()
-        rows = np.column_stack([self.study.household, earliest, latest, may_escape])[uncertain]
-        return *super().explains(), *(x.tobytes() for x in tally(*rows.T))
+    def explains(self) -> Explained:
+        return Explained.of_onsets(self.study, self.days)
 
     @property
     def prior_rules(self) -> IntervalRules:
@@ -223,6 +221,9 @@ class HazardCore(RegressionCore):
     def maximised(self) -> list[Likelihood]:
         return [self.likelihood, self._at_usual_interval]
 
+    def options(self) -> dict[str, Any]:
+        return super().options() | {"window": self._lags[-1], "same_day": self._lags[0] == 0}
+
     def fingerprint(self, theta: np.ndarray) -> np.ndarray:
         """The sum may be out of reach, so this takes two completions: the last and the first."""
         if not (incomplete := self.partition.incomplete):
@@ -273,15 +274,24 @@ class HazardCore(RegressionCore):
     # Simulating.
 
     @cached_property
+    def _planned(self) -> Timeline:
+        return as_planned(self.study, self.days)
+
+    def planned_study(self) -> LineList:
+        is_cut = self._planned is not self.days
+        return self.study.with_end(self._planned.end, self.dated) if is_cut else self.study
+
+    @cached_property
     def seasons(self) -> Seasons:
         of_cases = self.regression.formulas.of_cases_alone(self.study)
         misses = not self.regression.formulas.sensitivity.is_perfect
         tested = self.at_risk & ~self.study.index_case & misses
-        return Seasons(self.for_prediction.exposure, self.possible, of_cases, tested)
+        exposure = self.for_prediction.exposure.until(self._planned.end)
+        return Seasons(exposure, self.possible, of_cases, tested)
 
     def simulate(self, theta: np.ndarray, rng: np.random.Generator) -> dict[str, Any]:
         self.seasons.check()
-        return self.days.outcomes(self.seasons.draw(theta, rng).onset)
+        return self._planned.outcomes(self.seasons.draw(theta, rng).onset)
 
     def infections(self, theta: np.ndarray, studies: int, rng: np.random.Generator) -> CaseCounts:
         self.seasons.check()

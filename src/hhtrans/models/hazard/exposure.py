@@ -95,6 +95,11 @@ class Exposure:
         """The same study, with each person at one of these rows."""
         return replace(self, days=self.row_days.of(rows), patterns=self.row_patterns.of(rows))
 
+    def until(self, end: np.ndarray) -> Self:
+        """The same study, with each person followed to one of these days."""
+        by_row = self.row_days._replace(end=end[self.regression.imputations.person])
+        return replace(self, days=self.days._replace(end=end), row_days=by_row)
+
     def without(self, people: np.ndarray) -> Self:
         """The same study, with these people never at risk and never ill."""
         gone, days = self.study.mask(people), self.days

@@ -14,6 +14,7 @@ from .spelling import Ambiguous
 
 type Codes = Mapping[Any, Any]
 
+_ZERO_OR_ONE = {0: 0.0, 1: 1.0, "0": 0.0, "1": 1.0, "0.0": 0.0, "1.0": 1.0}
 _UNSAVED = "is a formula with no saved value; open the workbook in a spreadsheet and save it"
 
 
@@ -22,7 +23,8 @@ class Reading:
     """How a column was understood.
 
     `codes` gives the meaning of each cell that is not itself the value. `warning` is what to tell
-    someone who puts the column in a formula as it is.
+    someone who puts the column in a formula as it is. `flags` has all that the file wrote for 0
+    and for 1.
     """
 
     header: str
@@ -30,6 +32,7 @@ class Reading:
     codes: dict[str, str] = field(default_factory=dict)
     date_forms: list[str] = field(default_factory=list)
     warning: str = ""
+    flags: dict[float, list[str]] = field(default_factory=dict)
 
 
 class Column:
@@ -76,12 +79,12 @@ class Column:
             marks = spelling.MISSING if words else spelling.MISSING | spelling.MISSING_UNLESS_TEXT
             if any(isinstance(cell, str) and set(cell) == {"+"} for cell in self.cells):
                 marks = marks - spelling.DASHES
-            unknown = set() if words else spelling.UNKNOWN
+            unknown, names = (set(), spelling.NAMES) if words else (spelling.UNKNOWN, set())
             self._known[words] = [
                 None
                 if marked
                 or isinstance(cell, UnsavedFormula)
-                or (isinstance(cell, str) and cell.lower() in marks)
+                or (isinstance(cell, str) and cell.lower() in marks and cell not in names)
                 or (label is not None and label.lower() in unknown)
                 else cell
                 for cell, label, marked in zip(self.cells, self.labels, self.marked, strict=True)
@@ -95,7 +98,7 @@ class Column:
     def said_unknown(self) -> np.ndarray:
         """For each cell, whether it says that a value is unknown, and is not merely empty."""
         words = (label or str(cell) for cell, label in zip(self.cells, self.labels, strict=True))
-        return np.array([word.lower() in spelling.UNKNOWN for word in words])
+        return np.array([word.lower() in {"nd", *spelling.UNKNOWN} for word in words])
 
     def labelled(self) -> list[int]:
         """The places of the cells that are present and have a value label."""
@@ -174,6 +177,11 @@ class Column:
     ) -> None:
         """Record the type, and what became of each cell that is not simply its own value."""
         self.reading.kind = kind
+        for cell in [] if words else self.spelt_as({"nd"}):
+            warn(
+                f"{cell!r} is read as missing in {self.name!r}, but it can also mean not detected. "
+                f"Say which, with values={{{self.name!r}: {{{cell!r}: 0}}}} or missing=[{cell!r}]."
+            )
         for place, cell in enumerate(self.known(words)):
             if cell is None:
                 if self.written[place] != "":
@@ -184,6 +192,10 @@ class Column:
                 value = spelling.label(meaning(cell) if meaning else cell)
                 if coded or value != cell:
                     self.reading.codes[self.shown(place)] = value
+            if (flag := _ZERO_OR_ONE.get(meaning(cell) if meaning else cell)) is not None:
+                written = self.labels[place] or self._file_labels.get(self.written[place])
+                written = written or spelling.label(self.written[place])
+                self.reading.flags.setdefault(flag, []).append(written)
 
     def _distinct(self) -> tuple[np.ndarray, list[Any]]:
         try:

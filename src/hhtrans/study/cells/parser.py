@@ -184,8 +184,16 @@ def read_flags(column: Column) -> np.ndarray:
     unclear = _unclear_dashes(present)
 
     def flag(cell: Any) -> float | None:
-        return None if cell in unclear else spelling.flag(cell)
+        return None if cell in unclear else spelling.result(cell)
 
+    if column.spelt_as({"nd"}) and 0 not in map(flag, present):  # so it is hardly "not done"
+        cell = column.spelt_as({"nd"})[0]
+        message = (
+            "could mean not detected or not done. Say which, with "
+            f"values={{{column.name!r}: {{{cell!r}: 0}}}} or missing=[{cell!r}]."
+        )
+        column.fault(np.array([x == cell for x in column.cells])[column.rows], Shared(message))
+        return column.each(flag)
     if any(flag(cell) is None for cell in present):
         message = _how_to_map(column, [None if x is None else flag(x) for x in column.known()])
         return column.parse(flag, lambda _: message)
@@ -199,7 +207,8 @@ def are_flags(cells: list[Any]) -> bool:
     """Whether these are all flags, and cannot be something else."""
     if any(spelling.flag(cell) is None for cell in cells):
         return False
-    initials = {str(cell).lower() for cell in cells} == {"f"}  # as likely female as false
+    # F alone is as likely female as false, and N and F may be near and far.
+    initials = {str(cell).lower() for cell in cells} in ({"f"}, {"f", "n"}, {"t", "y"})
     return not initials and not _unclear_dashes(cells)
 
 
@@ -213,7 +222,7 @@ def _unclear_dashes(cells: list[Any]) -> set[str]:
 def _codes_will_do(column: Column) -> bool:
     """Whether labelled codes are 0 and 1, with no label that says the opposite."""
     return all(
-        spelling.flag(cell) is not None and spelling.flag(label) in (None, spelling.flag(cell))
+        spelling.flag(cell) is not None and spelling.result(label) in (None, spelling.flag(cell))
         for cell, label in zip(column.known(), column.labels, strict=True)
         if cell is not None and label is not None
     )
@@ -266,6 +275,8 @@ _NAMING_WORDS |= {"site", "region", "district", "village", "ward", "school", "cl
 _NAMING_WORDS |= {"center", "clinic", "state", "county", "area", "group", "grp", "arm", "type"}
 _MEASURING_WORDS = {"age", "years", "months", "weeks", "days", "hours", "size", "doses", "count"}
 _MEASURING_WORDS |= {"weight", "height", "bmi", "titre", "titer", "score", "contacts", "rooms"}
+# What 144.00, 1,440 and "p1." have beyond the labels 144, 1440 and p1.
+_FORMATTING = re.compile(r"(?<=\d)[.,]0+(?=/|$)(?<!,000)|(?<=\d),(?=\d{3}\b)|\.+$")
 
 
 def compact(values: np.ndarray) -> np.ndarray:
@@ -288,12 +299,15 @@ def read_labels(column: Column) -> Any:
 
 def warn_of_alike_labels(name: Any, labels: Iterable[str]) -> None:
     """Warn of labels that were probably meant to be the same."""
-    bare = {text: unicodedata.normalize("NFKC", text).lower().rstrip(".") for text in labels}
+    bare = {
+        text: _FORMATTING.sub("", unicodedata.normalize("NFKC", text).lower()) for text in labels
+    }
     counts = Counter(bare.values())
     if alike := sorted(text for text in bare if counts[bare[text]] > 1):
         warn(
-            f"Column {name!r} has labels that differ only in case, width or a full stop: "
-            f"{listed(alike)}. They count as different. If they are not, write them alike."
+            f"Column {name!r} has labels that differ only in case, width, a number's format or a "
+            f"full stop: {listed(alike)}. They count as different. If they are not, write them "
+            "alike."
         )
 
 

@@ -17,13 +17,15 @@ MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", ".", "
 MISSING |= {"?", "\\n", "(blank)"}
 # These say that there is a value, and that nobody knows it. An empty cell may mean that there is
 # none: no dose, say.
-UNKNOWN = {"?", "unknown", "unk", "missing", "nd", "not known", "don't know", "don’t know"}
+UNKNOWN = {"?", "unknown", "unk", "missing", "not known", "don't know", "don’t know"}
 UNKNOWN |= {"dont know", "do not know", "dk", "refused", "not recorded"}
 # Missing among numbers, flags and dates, but a category of its own among words.
-MISSING_UNLESS_TEXT = {"none", "not done", *UNKNOWN} - MISSING
+MISSING_UNLESS_TEXT = {"none", "not done", "nd", *UNKNOWN} - MISSING
+NAMES = {"Na", "Nan", "Nat", "NAT", "nat"}  # among words, only a program's spelling is a mark
 
 _FLAGS = dict.fromkeys(["yes", "y", "true", "t", "positive", "pos", "+", "+ve"], 1.0)
 _FLAGS |= dict.fromkeys(["no", "n", "false", "f", "negative", "neg", "-ve", *DASHES], 0.0)
+_RESULTS = {"detected": 1.0, "not detected": 0.0, "undetected": 0.0}
 _SINGLE_DIGITS = 7  # a number with no more was typed so
 _FULL_WIDTH = {ord(mark) + 0xFEE0: mark for mark in "0123456789+-.,"}
 _PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
@@ -95,6 +97,11 @@ def flag(cell: Any) -> float | None:
     """1 or 0, from a number or a word."""
     value = _FLAGS.get(cell.lower(), number(cell)) if isinstance(cell, str) else number(cell)
     return value if value in (0, 1) else None
+
+
+def result(cell: Any) -> float | None:
+    """As `flag`, with a laboratory's words too. Those do not make a covariate a flag."""
+    return _RESULTS.get(cell.lower(), flag(cell)) if isinstance(cell, str) else flag(cell)
 
 
 def label(cell: Any) -> str:

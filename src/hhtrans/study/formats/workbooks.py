@@ -3,14 +3,13 @@
 import datetime as dt
 import io
 import re
-import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from itertools import islice
 from typing import Any
 
-from ...errors import StudyError, choose, listed, warn
+from ...errors import StudyError, choose, filtering, listed, warn
 from ..table import (
     EXCEL_EPOCH,
     TOP,
@@ -42,8 +41,8 @@ def read_xlsx(
             page.reset_dimensions()  # some programs record a wrong extent, which would cut rows off
         return book
 
-    with reading("an .xlsx workbook", SAVE_AGAIN), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "(?i).*(style|extension)", module="openpyxl")
+    quietly = filtering("ignore", "(?i).*(style|extension)", module="openpyxl")
+    with reading("an .xlsx workbook", SAVE_AGAIN), quietly:
         archive = zipfile.ZipFile(io.BytesIO(content))
         parts = [name for name in archive.namelist() if name.endswith(".xml")]
         settings = b"".join(archive.read(name) for name in parts if name.endswith("workbook.xml"))

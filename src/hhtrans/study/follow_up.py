@@ -1,0 +1,105 @@
+"""Follow-up that began later than its default, or that ended because of a case."""
+
+import numpy as np
+
+from ..errors import warn
+from .columns import show_day
+from .line_list import LineList
+from .timeline import Timeline
+
+_MUCH = 0.1  # of the days at risk, or in a mean rank that runs from 0 to 1
+_FEWEST_CASES = 5  # that a sound study would hardly lack by chance
+
+
+def warn_of_late_entry(study: LineList, days: Timeline) -> None:
+    """Warn if the default start counts days in which no case could have been recorded."""
+    defaulted = np.isnan(study.numbers("start")) & days.at_risk & ~np.isnan(study.infected)
+    recruited = study.lives_with(study.index_case)
+    _warn_of_selection(study, days, defaulted & recruited & days.event)
+    _warn_of_enrolment(study, days, defaulted & ~recruited)
+
+
+def _warn_of_selection(study: LineList, days: Timeline, cases: np.ndarray) -> None:
+    """Every one of these contacts' cases had a negative swab after their follow-up began."""
+    negative = study.numbers("onset_earliest") > days.start
+    if cases.sum() >= _FEWEST_CASES and negative[cases].all():
+        warn(
+            "Follow-up starts on the day after the index case's onset, but each of the "
+            f"{cases.sum():,} secondary cases was still negative on that day or later. If "
+            "households were left out because a contact was positive at the first swab, that start "
+            "is too early, and the attack rate too low. Give a column start, as "
+            "from_swabs(entry=True) does."
+        )
+
+
+def _warn_of_enrolment(study: LineList, days: Timeline, people: np.ndarray) -> None:
+    """If households are followed for equal times, the late ones seem to escape the early days."""
+    cases = people & days.event
+    if not cases.any():
+        return
+    earliest = _earliest_onset(study, days)
+    end = study.by_household(np.fmax, days.end.astype(float), people)[study.household]
+    longest, first = np.max((end - earliest)[cases]), earliest[cases].min()
+    at_risk = np.maximum(days.last_at_risk + 1 - first, 0)[people]
+    before = np.clip((end - longest - first)[people], 0, at_risk).sum()
+    expected = cases.sum() * before / (at_risk.sum() - before)
+    if before > _MUCH * at_risk.sum() and expected >= _FEWEST_CASES:
+        warn(
+            f"With no start, everyone is at risk from {show_day(days.start.min(), days.dated)}. "
+            f"But no onset is over {longest:.0f} days before its household's end of follow-up, "
+            f"while {before / at_risk.sum():.0%} of the days at risk are. If people enrolled at "
+            "different times, that biases every rate and ratio. Give a column start, as "
+            "from_swabs(entry=True) does."
+        )
+
+
+def as_planned(study: LineList, days: Timeline) -> Timeline:
+    """Follow-up as it would have been had nobody fallen ill, which is what a prediction needs.
+
+    A likelihood is right even if swabbing stops at a positive result. But in a simulation those
+    people may escape for longer, and would then have been swabbed for longer. The sign of it is
+    that cases, or their housemates, left sooner than others who were being followed at that time.
+    """
+    escaped = days.at_risk & (study.infected == 0)
+    earliest = _earliest_onset(study, days)
+    first = study.by_household(np.fmin, earliest, days.event)[study.household]
+    spared = escaped & np.isnan(first)
+    spared = spared if spared.any() else escaped
+    if not spared.any():
+        return days
+    # Follow-up was planned either to a date or for a length of time.
+    by_length = np.std((days.end - days.start)[spared]) < np.std(days.end[spared])
+    origin = days.start * by_length
+    length, end = days.end - origin, days.end.copy()
+    usual = np.sort(length[spared])
+
+    def are_cut_short(people: np.ndarray, since: np.ndarray) -> bool:
+        then, shorter = (np.searchsorted(usual, x[people]) for x in (since - origin, length))
+        as_long = np.searchsorted(usual, length[people], "right")
+        compared = then < len(usual)
+        rank = ((shorter + as_long) / 2 - then)[compared] / (len(usual) - then[compared])
+        homes = len(np.unique(study.household[people][compared]))
+        # Three standard errors of a mean of uniform ranks, were housemates to leave together.
+        return homes > 0 and 0.5 - rank.mean() > max(_MUCH, 3 / np.sqrt(12 * homes))
+
+    middle = (np.searchsorted(usual, length) + len(usual)) // 2
+    typical = origin + usual[np.minimum(middle, len(usual) - 1)]
+    typical = np.clip(typical, days.end, days.end.max())
+    if are_cut_short(housemates := escaped & ~spared & (days.end >= first), first):
+        end[housemates] = typical[housemates]
+    if are_cut_short(days.event, earliest):
+        at_home = study.by_household(np.fmax, end.astype(float), escaped)[study.household]
+        end[days.event] = np.where(at_home >= days.end, at_home, typical)[days.event]
+    if not (longer := end > days.end).any():
+        return days
+    warn(
+        "Follow-up seems to have stopped because of an infection: cases or their housemates left "
+        "sooner than others. That does not bias a fit, but a prediction needs the follow-up that "
+        f"was planned. So {longer.sum():,} people are taken to stay as long as their uninfected "
+        "housemates, or else as long as is usual. To choose, give each case their planned end."
+    )
+    return days._replace(end=end)
+
+
+def _earliest_onset(study: LineList, days: Timeline) -> np.ndarray:
+    return np.where(study.undated, np.fmax(study.numbers("onset_earliest"), days.start), days.onset)
