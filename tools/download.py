@@ -18,6 +18,7 @@ from pathlib import Path
 
 unpacked = Path(tempfile.mkdtemp())
 (unpacked / "bookkeeping").mkdir()
+(unpacked / "guide").mkdir()
 sys.path.insert(0, str(unpacked))"""
 
 
@@ -40,13 +41,16 @@ def self_contained(notebook: NotebookNode, folder: Path) -> NotebookNode:
     text = "\n".join(cell.source for cell in cells)
     files = {f"bookkeeping/{path.name}": path for path in modules_for(text)}
     examples = re.findall(r"\{download\}`[^`]*<(.+?)>`", text)
-    files |= {name: folder / name for name in examples}
+    files |= {f"guide/{name}": folder / name for name in examples}
+    texts = {name: path.read_text("utf-8") for name, path in files.items()}
+    if "bookkeeping/guide.py" in files:  # which tells the page's own code from a reader's
+        texts["guide/page.md"] = "\n".join(x.source for x in cells if x.cell_type == "code")
     sources = [_FOLDER]
-    for name, path in files.items():
-        sources.append(f'%%writefile "{{unpacked}}/{name}"\n{path.read_text("utf-8")}')
+    for name, content in texts.items():
+        sources.append(f'%%writefile "{{unpacked}}/{name}"\n{content}')
     for name in examples:
         sources.append(
-            f'if not Path("{name}").exists():\n    shutil.copy(unpacked / "{name}", ".")'
+            f'if not Path("{name}").exists():\n    shutil.copy(unpacked / "guide/{name}", ".")'
         )
     if files:
         folded = {"jupyter": {"source_hidden": True, "outputs_hidden": True}}

@@ -1,6 +1,7 @@
 """The guide shows only what a user would type, so its tables are labelled from here."""
 
 import atexit
+import filecmp
 import os
 import re
 import shutil
@@ -9,10 +10,12 @@ from pathlib import Path
 
 import pandas as pd
 from IPython import get_ipython
+from IPython.core.interactiveshell import ExecutionInfo
 
 from hhtrans import Fit
 from hhtrans.report import page
 
+GUIDE = Path(__file__).resolve().parents[1] / "guide"  # its pages and their example files
 LABEL = '<p class="hh-caption"><b>Synthetic data.</b></p>'
 
 
@@ -29,16 +32,27 @@ def labelled(frame: pd.DataFrame) -> str:
 
 
 def begin(seed: int) -> None:
-    """Start a page of the guide."""
+    """Start a page of the guide. The labels stop once a reader runs code or files of their own."""
     page.begin(seed, "synthetic")
-    html = get_ipython().display_formatter.formatters["text/html"]
+    shell = get_ipython()
+    html = shell.display_formatter.formatters["text/html"]
     html.for_type(pd.DataFrame, labelled)
     html.for_type(Fit, lambda fit: LABEL + fit._repr_html_())
+    pages = "".join(path.read_text("utf-8") for path in GUIDE.glob("*.md"))
+
+    def check(cell: ExecutionInfo) -> None:
+        examples = (x for x in GUIDE.glob("*.csv") if x.name in cell.raw_cell)
+        replaced = any(Path(x.name).exists() and not filecmp.cmp(x, x.name) for x in examples)
+        if replaced or cell.raw_cell.strip() not in pages:
+            html.pop(pd.DataFrame, None)
+            html.pop(Fit, None)
+
+    shell.events.register("pre_run_cell", check)
 
 
 def work_on_copies(*files: str) -> None:
     """Keep what a page saves out of the book's folder. A downloaded page stays where it is."""
-    if Path.cwd().resolve().parent != Path(__file__).resolve().parents[1]:
+    if Path.cwd().resolve() != GUIDE:
         return
     folder = tempfile.mkdtemp()
     for name in files:

@@ -28,3 +28,20 @@ def test_a_downloaded_chapter_runs_in_an_empty_folder(name, tmp_path, monkeypatc
     assert any("image/png" in out.get("data", {}) for out in outputs)
     assert (tmp_path / "template.csv").read_text() == "the reader's own"
     assert (tmp_path / "fit.nc").exists() == (name != "index")
+    tables = [x for out in outputs if "<table" in (x := out.get("data", {}).get("text/html", ""))]
+    assert name == "index" or {"Synthetic data." in table for table in tables} == {True}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["mine.csv", "synthetic-swabs.csv"])
+def test_a_readers_own_data_are_not_called_synthetic(name, tmp_path):
+    path = ROOT / "book" / "guide" / "your-own-data.md"
+    chapter = self_contained(jupytext.read(path), path.parent)
+    last = next(k for k, cell in enumerate(chapter.cells) if cell.source.endswith("swabs.head()"))
+    del chapter.cells[last + 1 :]
+    chapter.cells[last].source = chapter.cells[last].source.replace("synthetic-swabs.csv", name)
+    (tmp_path / name).write_text("ID,Date,PCR\nRookery,1,0\n")
+    nbclient.execute(chapter, cwd=str(tmp_path), timeout=600)
+    shown = chapter.cells[last].outputs[-1]["data"]["text/html"]
+    assert "Rookery" in shown
+    assert "Synthetic" not in shown

@@ -5,7 +5,10 @@ import hashlib
 import http.server
 import socket
 import threading
+import time
 import types
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import pooch
 import pytest
@@ -13,6 +16,7 @@ import requests
 
 import hhtrans as ht
 from hhtrans.datasets import files
+from hhtrans.errors import filtering
 
 NAME, CONTENT = "example/data.csv", b"a,b\n1,2\n"
 
@@ -100,3 +104,16 @@ def test_a_bad_proxy_is_not_taken_for_a_bad_file(served, monkeypatch):
     monkeypatch.setattr(requests, "get", refuse)
     with pytest.raises(ht.StudyError, match=r"download failed \(InvalidProxyURL\)"):
         ht.datasets.fetch(NAME)
+
+
+def test_looking_for_files_in_threads_loses_no_warning():
+    def look(_):
+        with filtering("ignore"):
+            time.sleep(0.001)
+        return ht.datasets.available("matsumoto")
+
+    look(0)  # an import may add filters of its own
+    before = list(warnings.filters)
+    with ThreadPoolExecutor(8) as pool:
+        list(pool.map(look, range(40)))
+    assert warnings.filters == before

@@ -191,6 +191,19 @@ def test_a_full_cache_is_told_of_and_done_without(monkeypatch, caplog):
     assert "could not save its compiled code in the cache (No space left" in caplog.text
 
 
+@pytest.mark.parametrize(("ending", "left"), [("nbi", 0), ("nbi", 40), ("nbc", 0), ("nbc", 900)])
+def test_a_cache_that_was_cut_short_is_compiled_again(ending, left, tmp_path, monkeypatch):
+    def twice(x):
+        return 2 * x
+
+    monkeypatch.setattr(caching.config, "CACHE_DIR", str(tmp_path))
+    compiling.jit(twice)(4)
+    [path] = tmp_path.rglob(f"*.{ending}")
+    path.write_bytes(path.read_bytes()[:left])
+    assert compiling.jit(twice)(4) == 8
+    assert path.stat().st_size > left
+
+
 def test_an_error_in_a_kernel_reaches_the_user():
     def failing(theta, data: Inner, out):
         if theta[0] > 0.6:

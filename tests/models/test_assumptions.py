@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from support import FAULTS, HAZARD, quietly
 
 import hhtrans as ht
@@ -121,3 +122,20 @@ def test_sound_studies_get_none_of_these_warnings(households, recruited):
             for use in (*UNTIMED, ht.Hazard, ht.Study.describe):
                 use(ht.read_study(people))
         assert not caught
+
+
+def test_a_missing_covariate_that_belongs_to_the_household():
+    people = pd.read_csv(FAULTS / "household-covariate.csv")
+    with pytest.warns(ht.StudyWarning, match="never differ in crowded.*household 3"):
+        ht.Digraph(ht.read_study(people), "crowded", sum_out={"crowded": None})
+    people.loc[0, "crowded"] = 0
+    ht.Digraph(ht.read_study(people), "crowded", sum_out={"crowded": None})
+
+
+@pytest.mark.parametrize("make", [ht.Digraph, ht.Hazard])
+def test_a_sensitivity_for_a_level_that_nobody_has(make):
+    levels = {"child": 1, "adult": 1, "senior": 1, "infant": stats.beta(8, 2)}
+    model = make(ht.read_study(FAULTS / "study.csv"), sensitivity={"age_group": levels})
+    with pytest.warns(ht.StudyWarning) as caught:
+        model.sample(1, 10, 1)
+    assert any("has age_group = infant" in str(x.message) for x in caught)

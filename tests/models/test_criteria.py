@@ -5,7 +5,7 @@ import re
 import arviz as az
 import numpy as np
 import pytest
-from support import HAZARD, quietly, with_gaps
+from support import FAULTS, HAZARD, quietly, with_gaps
 
 import hhtrans as ht
 from hhtrans.models.hazard import core
@@ -84,3 +84,23 @@ def test_loo_of_a_few_draws_from_a_long_run(draws, fit, time_for):
 def test_draws_must_be_a_whole_number(fit, draws):
     with pytest.raises(ht.StudyError, match="draws"):
         fit.dic(draws=draws)
+
+
+def test_only_fits_of_the_same_data_are_ranked():
+    outbreak = ht.datasets.outbreak(people=300, seed=1)
+    people = ht.Hazard(ht.datasets.cohort(40, days=25, seed=1)).simulate(HAZARD, 1).people
+    for models in (
+        [ht.DailyContact(outbreak, known_source=x) for x in (True, False)],
+        [ht.Hazard(ht.read_study(people.assign(end=x))) for x in (25, 40)],
+    ):
+        with quietly():
+            fits = {str(k): model.sample(1, 50, 2) for k, model in enumerate(models)}
+        with pytest.raises(ht.StudyError, match="models of the same outcomes"):
+            ht.compare(fits, "criteria")
+
+
+def test_terms_against_different_references_are_not_alike():
+    study = ht.read_study(FAULTS / "study.csv")
+    formulas = "age_group", "C(age_group, contr.treatment('senior'))"
+    with pytest.warns(ht.StudyWarning, match=r"age_group=child\] is against another reference"):
+        ht.compare({x: ht.cox(study, x) for x in formulas}, "ratios")

@@ -190,6 +190,13 @@ def test_simulated_dic_is_near_the_exact_one(gappy):
     assert 0 < abs(table.at["simulated", "dic"] - table.at["exact", "dic"]) < 4
 
 
+def test_no_relative_risk_is_made_of_rounding():
+    table = model_of(ht.read_study(HOME)).vaccination_strategies(TRUTH | {"household": 0})
+    relative = table["relative_estimate"].unstack()
+    assert relative["household"].isna().all()
+    assert relative["community"].between(0.1, 1.000001).all()
+
+
 def test_a_household_has_one_size_class():
     with pytest.raises(ht.StudyError, match="same for the whole household"):
         ht.Digraph(ht.read_study(HOME), household_by="adult")

@@ -76,3 +76,21 @@ def test_clustered_intervals_cover_for_a_term_in_six_households():
             table = pd.concat([final.ratios(), ht.cox(study, "rare").ratios()])
         covered.append((table["lower"] < 1) & (table["upper"] > 1))
     assert np.all(np.sum(covered, axis=0) >= stats.binom.ppf(0.001, 150, 0.95))
+
+
+def test_a_profile_with_two_ridges_ends_on_the_higher():
+    study = ht.read_study(FAULTS / "two-peaks.csv")
+    with quietly():
+        fit = ht.Digraph(study, "x0+x1+x2+x3+x4", "x5+x6+x7+x8", by_source="vaccinated").maximize()
+    assert fit.ratios().at["infectivity[x7]", "lower"] == pytest.approx(0.18, abs=0.01)
+
+
+def test_a_limit_that_rests_on_no_cases_is_not_vouched_for():
+    people = ht.read_study(FAULTS / "study.csv").people
+    spared = people.query("infected == 0").index[::90][:8]
+    study = ht.read_study(people.assign(vaccinated=people.index.isin(spared)))
+    with pytest.warns(ht.StudyWarning):
+        fit = ht.Digraph(study, "vaccinated").maximize()
+    assert fit.effectiveness()["lower"].item() > 0
+    assert "too narrow" in " ".join(fit.warnings)
+    assert "only an upper limit" not in " ".join(fit.warnings)

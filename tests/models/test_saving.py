@@ -2,6 +2,7 @@
 
 import json
 import os
+import sys
 
 import arviz as az
 import h5py
@@ -10,7 +11,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from scipy import stats
-from support import FAULTS, HAZARD, REFERENCE, ROOT, quietly
+from support import FAULTS, HAZARD, REFERENCE, ROOT, python, quietly
 
 import hhtrans as ht
 from hhtrans.inference import newton
@@ -255,3 +256,90 @@ def test_a_trace_of_this_version_loads_with_no_more_warnings(path):
         fit = hazard().sample(1, 10, 1)
     fit.trace.to_netcdf(path)
     assert hazard().load(path).warnings == fit.warnings
+
+
+def test_an_option_that_one_point_of_the_likelihood_hardly_shows(path):
+    study = ht.read_study(FAULTS / "wide-window.csv")
+    fit = ht.Hazard(study, window=30).maximize()
+    fit.save(path)
+    model = ht.Hazard(study, window=30)
+    assert model.mean_serial_interval(model.load(path)).iloc[0, 0] == pytest.approx(10.1, abs=0.05)
+    with pytest.raises(ht.StudyError, match="window 30, in place of 14"):
+        ht.Hazard(study).load(path)
+    with h5py.File(path, "r+") as file:  # as 1.2.0 wrote it
+        about = json.loads(file.attrs["hhtrans"])
+        del about["options"], about["each prior"], file["hhtrans/estimate"]
+        file.attrs["hhtrans"] = json.dumps(about)
+    assert model.load(path).estimates == fit.estimates
+    with pytest.raises(ht.StudyError, match="lags 1 to 30, in place of lags 1 to 14"):
+        ht.Hazard(study).load(path)
+
+
+@pytest.mark.parametrize(
+    ("option", "message"), [({"known_source": True}, "known_source"), ({"latent": 3}, "latent")]
+)
+def test_the_options_of_daily_contacts(option, message, path):
+    study = ht.datasets.outbreak(people=200, seed=1)
+    ht.DailyContact(study, known_source=False).maximize().save(path)
+    with pytest.raises(ht.StudyError, match=f"It has the {message}"):
+        ht.DailyContact(study, **{"known_source": False} | option).load(path)
+
+
+@pytest.mark.parametrize("fitted", [lambda x: x.sample(1, 20, 2), lambda x: x.maximize()])
+def test_the_same_model_written_another_way(fitted, path):
+    study = read("serology")
+    fit = fitted(ht.Digraph(study, "group + vaccinated", sensitivity=stats.beta(17, 5)))
+    fit.save(path)
+    loaded = ht.Digraph(study, "vaccinated+group", sensitivity=stats.beta(a=17, b=5)).load(path)
+    assert loaded.estimates == pytest.approx(fit.estimates, abs=1e-5)
+    assert loaded.warnings == fit.warnings
+    with pytest.raises(ht.StudyError, match="another model"):
+        ht.Digraph(study, "group + vaccinated", sensitivity=stats.beta(17, 6)).load(path)
+
+
+@pytest.mark.parametrize("as_trace", [False, True])
+@pytest.mark.parametrize(
+    "kept", [{"draw": slice(10, None)}, {"draw": slice(0, None, 2)}, {"chain": [1]}]
+)
+def test_a_trimmed_file_gives_the_draws_that_are_left(as_trace, kept, path):
+    fit = hazard().sample(1, 30, 2)
+    fit.save(path)
+    with xr.open_datatree(path) as saved:
+        trimmed = (fit.trace if as_trace else saved).isel(kept).load()
+    trimmed.to_netcdf(path)
+    loaded, left = hazard().load(path), trimmed["posterior"]["household"]
+    assert np.allclose(loaded.draws()["household"], np.ravel(left), rtol=1e-12)
+    assert f"We kept {left.sizes['draw']} draws" in loaded.methods()
+
+
+def test_another_programs_file_is_not_overwritten(tmp_path):
+    fit, paths = hazard().sample(1, 10, 1), [tmp_path / name for name in ("a.h5", "b.nc", "c.nc")]
+    with h5py.File(paths[0], "w") as file:
+        file["weights"] = [1, 2]
+    xr.Dataset({"rain": ("day", [1.0])}).to_netcdf(paths[1], engine="h5netcdf")
+    az.from_dict({"posterior": {"mu": np.ones((2, 5))}}).to_netcdf(paths[2])
+    for path in paths:
+        before = path.read_bytes()
+        with pytest.raises(ht.StudyError, match="is not a saved fit"):
+            fit.save(path)
+        assert path.read_bytes() == before
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no limit on a file's size")
+def test_a_full_disk_is_an_error(path):
+    code = """
+import resource
+import hhtrans as ht
+
+model = ht.FinalSize(ht.datasets.klick_2011("sH3N2"))
+model.sample(1).save("fit.nc")
+before, fit = open("fit.nc", "rb").read(), model.sample(2)
+resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
+try:
+    fit.save("fit.nc")
+except ht.StudyError as error:
+    print(error, before == open("fit.nc", "rb").read(), len(fit.summary()))
+"""
+    assert python(code, path.parent).endswith("File too large. True 2\n")
+    assert list(path.parent.iterdir()) == [path]

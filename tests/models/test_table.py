@@ -8,7 +8,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from support import CONTACT, HAZARD, quietly
+from support import CONTACT, FAULTS, HAZARD, quietly
 
 import hhtrans as ht
 
@@ -171,6 +171,102 @@ def test_a_users_text_stays_text(people, tmp_path):
     rows = list(csv.reader(io.StringIO(table.to_csv())))
     assert "'=1+1" in [row[1] for row in rows]
     assert [row[0] for row in rows] == ["Characteristic", "nasty", "", "", note]
+
+
+SELF_REPORT = {"No (self-report)": 0, "Yes (self-report)": 1}
+
+
+@pytest.mark.parametrize(
+    ("column", "written", "codes", "expected"),
+    [
+        (
+            "age_group",
+            {},
+            {"child": 1, "adult": 0, "senior": 0},
+            {"adult, senior": 729, "child": 438},
+        ),
+        (
+            "vaccinated",
+            dict(enumerate(SELF_REPORT)),
+            SELF_REPORT,
+            dict(zip(SELF_REPORT, [594, 573], strict=True)),
+        ),
+        ("vaccinated", {}, {0: 1, 1: 0}, {"1": 573, "0": 594}),
+        ("vaccinated", {0: "no", 1: "yes"}, {"no": 1, "yes": 0}, {"yes": 573, "no": 594}),
+    ],
+)
+def test_a_label_is_true_of_all_its_people(column, written, codes, expected):
+    people = pd.read_csv(FAULTS / "study.csv")
+    people[column] = people[column].map(lambda x: written.get(x, x))
+    table = ht.cox(ht.read_study(people, values={column: codes}), column).table()
+    assert list(table.loc[column, "People"].astype(int).items()) == list(expected.items())
+
+
+def test_a_contrast_says_what_it_compares():
+    table = ht.cox(ht.read_study(FAULTS / "study.csv"), "C(vaccinated, contr.sum)").table()
+    assert table.index.tolist() == [("vaccinated", "per unit of the contrast No = 1, Yes = -1")]
+    assert table.iloc[0, -1].startswith("1.40")
+
+
+def test_the_note_accounts_for_everyone():
+    people = ht.read_study(FAULTS / "earlier-cases.csv").people
+    people.loc[people.query("infected == 0").index[:7], "infected"] = np.nan
+    with quietly():
+        study = ht.read_study(people)
+        table = ht.Hazard(study, None, "vaccinated").maximize().table()
+        crude = study.describe().iloc[0]
+    assert table["Cases"].astype(int).sum() == crude["cases"] - 144
+    assert table.attrs["note"].endswith(
+        f"Counts are of {table['People'].astype(int).sum():,} of the {len(people):,} people. They "
+        "leave out index cases (300), other cases from before their own follow-up (144) and "
+        "unknown outcomes (7)."
+    )
+
+
+@pytest.fixture(scope="module")
+def two_tables():
+    study = ht.read_study(FAULTS / "study.csv")
+    return {
+        "Cox": ht.cox(study, "vaccinated").table(),
+        "Digraph": ht.Digraph(study, "vaccinated + sex").maximize().table(),
+    }
+
+
+def cells_of(table, writer, **options):
+    """What a writer gives, read back as rows of text."""
+    if writer == "to_excel":
+        table.to_excel(file := io.BytesIO(), **options)
+        return [[x or "" for x in row] for row in openpyxl.load_workbook(file).active.values]
+    text = getattr(table, writer)(**options)
+    if writer == "to_csv":
+        return list(csv.reader(io.StringIO(text)))
+    if writer == "to_html":
+        return [re.findall(r"<t[dh]>(.*)</", row) for row in text.split("<tr")[1:]]
+    return [[x.strip() for x in row[:-2].split("&")] for row in text.split("\n") if "&" in row]
+
+
+@pytest.mark.parametrize("writer", ["to_csv", "to_excel", "to_html", "to_latex"])
+def test_the_writers_take_pandas_arguments(two_tables, writer):
+    table = two_tables["Cox"]
+    body = [["vaccinated", "No", "264"], ["", "Yes", "148"]]
+    for options, heading in [
+        ({}, "Cases"),
+        ({"header": ["Ill"]}, "Ill"),
+        ({"index": False}, "Cases"),
+    ]:
+        found = cells_of(table, writer, columns=["Cases"], **options)
+        assert found[:3] == [["Characteristic", "Level", heading], *body]
+    assert cells_of(table.reset_index(), writer)[1] == cells_of(table, writer)[1]
+
+    assert cells_of(pd.concat(two_tables), writer)[3][:4] == ["Digraph", "vaccinated", "No", "264"]
+    beside = cells_of(pd.concat(two_tables, axis=1), writer)
+    assert beside[0][2::3] == ["Cox: Cases", "Digraph: Cases"]
+    assert beside[3][:6] == ["sex", "F", "", "", "", "205"]
+
+
+def test_joined_tables_keep_their_notes(two_tables):
+    note = pd.concat(two_tables).attrs["note"]
+    assert all(table.attrs["note"] in note for table in two_tables.values())
 
 
 # The share of infections that are caught at home.

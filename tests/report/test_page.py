@@ -55,3 +55,12 @@ def test_a_pin_to_significant_figures_holds_a_small_value(capsys):
         "rate none = 0",
         "ok = yes",
     ]
+
+
+def test_only_an_expected_warning_is_hidden(monkeypatch):
+    shown = []
+    monkeypatch.setattr(page, "display", lambda output, **_: shown.append(output["text/plain"]))
+    with page.noting(expected="boundary|prior") as messages:
+        ht.errors.warn("It is on the boundary.")
+        ht.errors.warn("The chains disagree.")
+    assert (shown, len(messages)) == (["The chains disagree."], 2)

@@ -167,3 +167,16 @@ def test_sources_are_the_rows_of_who_infects_whom(by_age):
     assert grid[0, 1] == rates["adult", "child"] > 2 * grid[1, 0]
     with pytest.raises(ht.StudyError, match="too many to draw"):
         plots.who_infects_whom(by_age, "age")
+
+
+@pytest.mark.parametrize("make", [ht.DailyContact, lambda x: ht.FinalSize(x, "vaccinated")])
+def test_ratios_between_groups_are_those_of_the_table(make):
+    people = ht.datasets.outbreak(seed=1).people
+    people["vaccinated"] = people.pop("vaccinated_on").notna()
+    fit = make(ht.read_study(people)).maximize()
+    ax, cells = plots.ratios(fit), fit.table().iloc[1::2, -1]
+    assert [label.get_text() for label in ax.get_yticklabels()] == [
+        f"{effect}: {variable}, {level} vs No" for effect, variable, level in cells.index
+    ]
+    assert [f"{x:.2f}" for x in ax.lines[0].get_xdata()] == [cell[:4] for cell in cells]
+    assert ax.get_xlabel().startswith("Risk ratio")

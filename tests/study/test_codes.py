@@ -4,9 +4,10 @@ import re
 
 import numpy as np
 import pytest
-from support import FAULTS, HAZARD, quietly, study_of
+from support import FAULTS, HAZARD, ROOT, quietly, study_of
 
 import hhtrans as ht
+from hhtrans.study.cells import spelling
 
 NAN = np.nan
 
@@ -196,3 +197,16 @@ def test_the_codebook(typed):
     with quietly():
         simulated = ht.FinalSize(study).simulate({"cpi": 0.5, "sap": 0.5}, 1).codebook()
     assert simulated.loc["infected", ["header", "codes", "missing"]].tolist() == ["", "", 0]
+
+
+@pytest.mark.parametrize(
+    "words", [["ND", "SD"], ["Nan", "Nat"], ["N", "F"], ["detected", "undetected"]]
+)
+def test_ordinary_words_stay_words(column, words):
+    assert list(column("place", words)) == words
+
+
+def test_the_manual_lists_every_missing_mark():
+    manual = (ROOT / "book" / "reference" / "line-list.md").read_text("utf-8").lower()
+    marks = (spelling.MISSING | spelling.MISSING_UNLESS_TEXT) - spelling.DASHES
+    assert {x.replace("’", "'") for x in marks - {""}} <= set(re.findall("`(.+?)`", manual))

@@ -497,3 +497,9 @@ def test_a_file_with_no_header(tmp_path, form):
 def test_names_that_do_not_fit(names, message):
     with pytest.raises(ht.StudyError, match=message):
         ht.read_study(FAULTS / "no-header.txt", names=names)
+
+
+def test_a_date_that_is_shown_as_a_month_and_year():
+    assert ht.read_study(FAULTS / "month-year.sav").people["born"].iloc[0] == pd.Timestamp(
+        2011, 1, 1
+    )

@@ -164,3 +164,34 @@ def test_the_mask_trial():
     found = contacts.join(outcomes.add_suffix("_by_swab"), ["household", "member"])
     assert (len(found), found["infected"].sum()) == (794, 60)
     assert found.query("swabbed == 1").eval("infected == infected_by_swab").all()
+
+
+def test_a_laboratorys_words():
+    def infected(results, **options):
+        return list(ht.from_swabs(results, [1, 1], person=[1, 2], **options)["infected"])
+
+    assert infected(["Not detected", "DETECTED"]) == [0, 1]
+    assert infected(["ND", "POS"], values={"result": {"ND": 0}}) == [0, 1]
+    assert np.isnan(infected(["ND", "POS"], missing=["ND"])[0])
+    for read in (infected, lambda results: study_of(household=1, infected=results)):
+        with pytest.raises(ht.StudyError, match="not detected or not done"):
+            read(["ND", "POS"])
+        with pytest.warns(ht.StudyWarning, match="'nd' is read as missing"):
+            read(["nd", "neg"])
+
+
+def test_rounds_that_were_sorted_as_text():
+    results = pd.DataFrame([[0, 1, 0]], columns=["day 0", "day 14", "day 7"])
+    with pytest.raises(ht.StudyError, match="'day 14' would be paired with 7"):
+        ht.from_swabs(results, [0, 7, 14])
+    assert list(ht.from_swabs(results, [0, 14, 7]).iloc[0]) == [1, 8, 14, 14]
+    with pytest.warns(ht.StudyWarning, match="a higher number has an earlier day"):
+        ht.from_swabs(results.set_axis(["visit 1", "visit 10", "visit 2"], axis=1), [0, 7, 14])
+
+
+@pytest.mark.parametrize("labels", [["144", "144.00"], ["1440", "1,440"], ["7", "7,0"]])
+def test_one_number_in_two_formats(labels):
+    with pytest.warns(ht.StudyWarning, match="a number's format"):
+        ht.from_swabs([0, 1], [1, 4], person=labels)
+    with pytest.warns(ht.StudyWarning, match="a number's format"):
+        study_of(household=labels, infected=0)

@@ -80,3 +80,8 @@ def test_every_backend_gives_the_serial_results_and_warnings(backend):
     assert runs.warnings == {k: [str(seed)] for k, seed in enumerate(runs.seeds)}
     with pytest.raises(ht.StudyWarning):  # the tests' own filter is back
         noisy(1)
+
+
+def test_the_users_number_of_jobs_holds():
+    with joblib.parallel_config(n_jobs=1):
+        assert set(replicate(lambda _: os.getpid(), 8, 1).results.values()) == {os.getpid()}

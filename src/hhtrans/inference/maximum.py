@@ -276,7 +276,7 @@ class Maximum(Result):
                     "standard error. Its confidence interval is from the profile likelihood, and "
                     "is too narrow if that is for want of cases: it then ends where 1.9 are "
                     "expected, and an exact one at 3.7. Do not conclude from it that there is an "
-                    "effect; use sample()."
+                    "effect. A posterior, from a model's sample(), is safer."
                 )
         return messages + (self._cluster_warnings(self._sandwich) if self._sandwich else [])
 

@@ -91,7 +91,9 @@ def level_name(study: LineList, name: str, level: str) -> str:
     if None in meant or len(meant) > 1:  # they are not just ways to spell yes, or no
         return listed(sorted(set(written)), _MOST_LABELS)
     words = [x for x in written if spelling.number(x) is None and x not in ("True", "False")]
-    return max(sorted(words), key=len, default="Yes" if meant == {1} else "No")
+    # If 0 and 1 were swapped, only the user knows which of the file's codes means yes.
+    plain = _YES_OR_NO[f"{value:.0f}"] if meant == {value} else min(written)
+    return max(sorted(words), key=len, default=plain)
 
 
 def group_rows(

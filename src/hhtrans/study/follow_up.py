@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..errors import warn
-from .columns import show_day
+from .columns import ONSET_BOUNDS, show_day
 from .line_list import LineList
 from .timeline import Timeline
 
@@ -20,15 +20,22 @@ def warn_of_late_entry(study: LineList, days: Timeline) -> None:
 
 
 def _warn_of_selection(study: LineList, days: Timeline, cases: np.ndarray) -> None:
-    """Every one of these contacts' cases had a negative swab after their follow-up began."""
-    negative = study.numbers("onset_earliest") > days.start
-    if cases.sum() >= _FEWEST_CASES and negative[cases].all():
+    """None of these contacts was positive at a first swab, though that came after the start.
+
+    Any who were swabbed on the eve of the start show how soon a second swab follows. A negative
+    swab that is sooner than that was someone's first.
+    """
+    earliest, latest = (study.numbers(x)[cases] - days.start[cases] for x in ONSET_BOUNDS)
+    prompt = earliest == 0
+    second = np.median(latest[prompt]) if prompt.any() else np.inf
+    late = np.sum((earliest > 0) & (earliest <= second))
+    if np.all(earliest >= 0) and late >= _FEWEST_CASES and late > prompt.sum():
         warn(
-            "Follow-up starts on the day after the index case's onset, but each of the "
-            f"{cases.sum():,} secondary cases was still negative on that day or later. If "
-            "households were left out because a contact was positive at the first swab, that start "
-            "is too early, and the attack rate too low. Give a column start, as "
-            "from_swabs(entry=True) does."
+            f"Follow-up starts on the day after the index case's onset, but {late:,} of the "
+            f"{cases.sum():,} secondary cases seem to have been first swabbed on that day or "
+            "later, and none was positive then. If households were left out because a contact was "
+            "positive at the first swab, that start is too early, and the attack rate too low. "
+            "Give a column start, as from_swabs(entry=True) does."
         )
 
 

@@ -151,14 +151,16 @@ def _warn_of_unseen_days(gaps: np.ndarray, shedding: int | None, positive_for: n
     days = shedding or max(_USUAL_SHEDDING, int(np.median(seen)))
     unseen = np.maximum(gaps - days, 0).sum() / gaps.sum()
     if unseen > (0 if shedding else _MUCH):
-        share = f"{unseen:.0%}" if unseen >= 0.01 else "under 1%"
-        warn(
+        words = (
             f"Some swabs are over {days} days apart. If a case is positive for {days} days, no "
-            f"swab could have seen an onset in {share} of the follow-up, so the rates will be too "
-            "low. To allow for that roughly, give Hazard or Digraph "
-            f"sensitivity={1 - unseen:.2f}."
-            + ("" if shedding else " Say how long a case stays positive with shedding=.")
+            f"swab could have seen an onset in {100 * unseen:.2g}% of the follow-up."
         )
+        if unseen >= 0.01:
+            words += (
+                " The rates will then be too low. To allow for that roughly, give Hazard or "
+                f"Digraph sensitivity={1 - unseen:.2f}."
+            )
+        warn(words if shedding else f"{words} Say how long a case stays positive with shedding=.")
 
 
 def _warn_of_late_entry(first: np.ndarray, last: np.ndarray, under_way: float) -> None:
