@@ -41,9 +41,10 @@ def begin(seed: int) -> None:
     pages = "".join(path.read_text("utf-8") for path in GUIDE.glob("*.md"))
 
     def check(cell: ExecutionInfo) -> None:
-        examples = (x for x in GUIDE.glob("*.csv") if x.name in cell.raw_cell)
+        code = cell.raw_cell or ""
+        examples = (x for x in GUIDE.glob("*.csv") if x.name in code)
         replaced = any(Path(x.name).exists() and not filecmp.cmp(x, x.name) for x in examples)
-        if replaced or cell.raw_cell.strip() not in pages:
+        if replaced or code.strip() not in pages:
             html.pop(pd.DataFrame, None)
             html.pop(Fit, None)
 

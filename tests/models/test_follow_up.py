@@ -223,6 +223,28 @@ def test_leaving_at_random_is_not_taken_for_stopping(households):
             assert list(ht.Hazard(study).simulate(HAZARD, 1).people["end"]) == list(ends)
 
 
+@pytest.mark.parametrize("index_cases", [True, False])
+def test_a_shorter_season_with_more_cases_is_not_taken_for_stopping(index_cases):
+    people = ht.datasets.cohort(200, days=40, index_cases=index_cases, seed=1).people
+    short = people["household"] <= 100
+    design = ht.read_study(people.assign(end=np.where(short, 15, 40), short=1 * short))
+    truth = HAZARD | {"community": 0.001, "susceptibility[short]": 1}
+    study = ht.Hazard(design, None, "short").simulate(truth, 1)
+    assert study.people.groupby("short")["infected"].mean().diff()[1] > 0.1
+    with warnings.catch_warnings(action="error"):
+        assert ht.Hazard(study).simulate(HAZARD, 1).people["end"].equals(study.people["end"])
+
+
+def test_a_household_that_leaves_at_its_first_case_is_simulated_as_planned():
+    people = ht.Hazard(ht.datasets.cohort(100, days=60, seed=1)).simulate(HAZARD, 1).people
+    end = people.groupby("household")["onset"].transform("min").fillna(60)
+    onset = people["onset"].where(people["onset"] <= end)
+    columns = {"start": 1, "end": end, "onset": onset, "infected": 1 * onset.notna()}
+    study = ht.read_study(people[["household"]].assign(**columns))
+    with pytest.warns(ht.StudyWarning, match=STOPPED):
+        assert set(ht.Hazard(study).simulate(HAZARD, 1).people["end"]) == {60}
+
+
 def test_a_studys_own_prevalence_needs_everyone_to_be_followed():
     with pytest.warns(ht.StudyWarning) as caught:
         ht.DailyContact(ht.read_study(joined("rolling", entry=True))).maximize()

@@ -8,6 +8,7 @@ from .line_list import LineList
 from .timeline import Timeline
 
 _MUCH = 0.1  # of the days at risk, or in a mean rank that runs from 0 to 1
+_HARDLY_ANY = 0.05  # of the people being followed
 _FEWEST_CASES = 5  # that a sound study would hardly lack by chance
 
 
@@ -64,8 +65,7 @@ def as_planned(study: LineList, days: Timeline) -> Timeline:
     """Follow-up as it would have been had nobody fallen ill, which is what a prediction needs.
 
     A likelihood is right even if swabbing stops at a positive result. But in a simulation those
-    people may escape for longer, and would then have been swabbed for longer. The sign of it is
-    that cases, or their housemates, left sooner than others who were being followed at that time.
+    people may escape for longer, and would then have been swabbed for longer.
     """
     escaped = days.at_risk & (study.infected == 0)
     earliest = _earliest_onset(study, days)
@@ -79,22 +79,14 @@ def as_planned(study: LineList, days: Timeline) -> Timeline:
     origin = days.start * by_length
     length, end = days.end - origin, days.end.copy()
     usual = np.sort(length[spared])
-
-    def are_cut_short(people: np.ndarray, since: np.ndarray) -> bool:
-        then, shorter = (np.searchsorted(usual, x[people]) for x in (since - origin, length))
-        as_long = np.searchsorted(usual, length[people], "right")
-        compared = then < len(usual)
-        rank = ((shorter + as_long) / 2 - then)[compared] / (len(usual) - then[compared])
-        homes = len(np.unique(study.household[people][compared]))
-        # Three standard errors of a mean of uniform ranks, were housemates to leave together.
-        return homes > 0 and 0.5 - rank.mean() > max(_MUCH, 3 / np.sqrt(12 * homes))
-
     middle = (np.searchsorted(usual, length) + len(usual)) // 2
     typical = origin + usual[np.minimum(middle, len(usual) - 1)]
     typical = np.clip(typical, days.end, days.end.max())
-    if are_cut_short(housemates := escaped & ~spared & (days.end >= first), first):
+
+    housemates = escaped & ~spared & (days.end >= first)
+    if _left_sooner(study, housemates, spared, first - origin, length):
         end[housemates] = typical[housemates]
-    if are_cut_short(days.event, earliest):
+    if _left_sooner(study, days.event, escaped, earliest - origin, end - origin):
         at_home = study.by_household(np.fmax, end.astype(float), escaped)[study.household]
         end[days.event] = np.where(at_home >= days.end, at_home, typical)[days.event]
     if not (longer := end > days.end).any():
@@ -106,6 +98,28 @@ def as_planned(study: LineList, days: Timeline) -> Timeline:
         "housemates, or else as long as is usual. To choose, give each case their planned end."
     )
     return days._replace(end=end)
+
+
+def _left_sooner(
+    study: LineList, people: np.ndarray, others: np.ndarray, infection: np.ndarray, end: np.ndarray
+) -> bool:
+    """Whether people left sooner after an infection than the others who were then being followed.
+
+    Cases would also leave sooner if a shorter season or protocol had the higher attack rate. But
+    then some of the others would leave with them.
+    """
+    ends = np.sort(end[others])
+    people = people & (infection <= ends[-1])
+    gone, before = (np.searchsorted(ends, day[people]) for day in (infection, end))
+    no_later = np.searchsorted(ends, end[people], "right")
+    before, no_later = ((count - gone) / (len(ends) - gone) for count in (before, no_later))
+    rank = (before + no_later) / 2
+    if not (rank < 0.5).any():
+        return False
+    # The standard error of a mean of uniform ranks, were housemates to leave together.
+    error = np.sqrt(sum(1 / len(np.unique(study.household[x])) for x in (people, others)) / 12)
+    alone = np.median(no_later[rank < 0.5]) < _HARDLY_ANY
+    return bool(alone and 0.5 - rank.mean() > max(_MUCH, 3 * error))
 
 
 def _earliest_onset(study: LineList, days: Timeline) -> np.ndarray:
