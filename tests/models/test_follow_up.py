@@ -223,12 +223,12 @@ def test_leaving_at_random_is_not_taken_for_stopping(households):
             assert list(ht.Hazard(study).simulate(HAZARD, 1).people["end"]) == list(ends)
 
 
-@pytest.mark.parametrize("index_cases", [True, False])
-def test_a_shorter_season_with_more_cases_is_not_taken_for_stopping(index_cases):
+@pytest.mark.parametrize(("index_cases", "ratio"), [(True, 2.5), (False, 10)])
+def test_a_shorter_season_with_more_cases_is_not_taken_for_stopping(index_cases, ratio):
     people = ht.datasets.cohort(200, days=40, index_cases=index_cases, seed=1).people
     short = people["household"] <= 100
     design = ht.read_study(people.assign(end=np.where(short, 15, 40), short=1 * short))
-    truth = HAZARD | {"community": 0.001, "susceptibility[short]": 1}
+    truth = HAZARD | {"community": 0.001, "susceptibility[short]": np.log(ratio)}
     study = ht.Hazard(design, None, "short").simulate(truth, 1)
     assert study.people.groupby("short")["infected"].mean().diff()[1] > 0.1
     with warnings.catch_warnings(action="error"):
