@@ -15,7 +15,7 @@ override HHTRANS_DATA := $(shell cd "$(HHTRANS_DATA)" 2>/dev/null && pwd || echo
 export HHTRANS_DATA
 endif
 
-.PHONY: book test quick setup lint lab bench pins derived browse compile clean
+.PHONY: book pdf test quick setup lint lab bench pins derived browse compile clean
 
 # Every page is written afresh, from the results kept of chapters that need not run again.
 # FORCE=1 runs them all. Progress, warnings and errors go to stderr; stdout has only banners.
@@ -24,6 +24,12 @@ book: $(COMPILED)
 	@"$(BIN)/jupyter-book" build . --all --quiet --warningiserror --keep-going >/dev/null \
 		|| { rm -rf _build/html/index.html _build/html/book; exit 1; }
 	@"$(BIN)/python" -c 'import pathlib; print("Open", pathlib.Path("_build/html/index.html").resolve().as_uri())'
+
+# The pages are written again, since only a site that has the PDF links to it.
+pdf: .venv/installed-browse
+	@"$(BIN)/python" -m tools.pdf --check
+	@$(MAKE) --no-print-directory book HHTRANS_PDF=1
+	@"$(BIN)/python" -m tools.pdf
 
 test: .venv/installed-test $(COMPILED)
 	"$(BIN)/pytest" $(TWO_FILES_AT_ONCE)

@@ -2,9 +2,11 @@ format: jb-book
 root: book/index
 parts:
   - caption: The field
+    numbered: 1
     chapters:
       - file: book/introduction
   - caption: The four papers
+    numbered: 1
     chapters:
       - file: book/papers/klick-2011
       - file: book/papers/petrie-2017
@@ -12,12 +14,14 @@ parts:
       - file: book/papers/tsang-2019
       - file: book/papers/differences
   - caption: More real data
+    numbered: 1
     chapters:
       - file: book/applications/six-epidemics
       - file: book/applications/hong-kong
       - file: book/applications/masks
       - file: book/applications/matsumoto
   - caption: Validation
+    numbered: 1
     chapters:
       - file: book/validation/final-size
       - file: book/validation/hazard
@@ -30,12 +34,16 @@ parts:
       - file: book/validation/incomplete
       - file: book/validation/missed-cases
   - caption: Guide
+    numbered: 1
     chapters:
+      - file: book/guide/install
       - file: book/guide/your-own-data
       - file: book/guide/attack-rates
       - file: book/guide/study-design
       - file: book/guide/reproducing
+      - file: book/guide/citing
   - caption: Reference
+    numbered: 1
     chapters:
       - file: book/reference/glossary
       - file: book/reference/notation

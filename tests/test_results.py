@@ -31,7 +31,7 @@ FILES = {
     "tests/pins/papers/one-section.txt": "",
     "tests/pins/papers/two.txt": "",
     "tools/running.py": "",
-    "_config.yml": "",
+    "tools/startup.py": "",
     "requirements.txt": "numpy==1  # site\njupyterlab==1  # lab\n",
 }
 UNREAD = ["two.md", "unused.py", "book.css", "kernel.nbi", "two.txt"]

@@ -27,7 +27,7 @@ from nbval.plugin import IPyNbCell, IPyNbFile
 from .kernels import connection
 from .order import code_cells, is_chapter, likely_length, replacements
 from .pins import changes, is_pin, pin_file, read_pins, require_last_pin
-from .results import QUIET, Results, Shelf
+from .results import KERNEL_SETTINGS, Results, Shelf
 
 _NBVAL_OPTIONS = {
     "nbval_lax": True,
@@ -66,7 +66,7 @@ class Chapter(IPyNbFile):
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr("nbval.kernel.KernelManager", manager)  # nbval has no setting for it
             patch.setenv("LOKY_MAX_CPU_COUNT", str(max(share, 1)))
-            for name, value in QUIET.items():
+            for name, value in KERNEL_SETTINGS.items():
                 patch.setenv(name, value)
             self._shelf, self._start = Shelf(self.config.rootpath, self.path), time.monotonic()
             self.ran: list[IPyNbCell] = []

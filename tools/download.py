@@ -1,11 +1,19 @@
-"""A chapter as readers download it: a notebook that needs nothing but hhtrans."""
+"""A chapter as readers download it: a plain notebook that needs nothing but hhtrans."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 import nbformat
 from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell, new_markdown_cell
+
+from hhtrans import __version__
+
+from .citing import addresses
+from .obtaining import FOLDER, WHEEL
+
+type Address = Callable[[str], str | None]  # of a link to a part of the book, if it has one
 
 BOOKKEEPING = Path(__file__).parents[1] / "book" / "bookkeeping"
 
@@ -20,6 +28,20 @@ unpacked = Path(tempfile.mkdtemp())
 (unpacked / "bookkeeping").mkdir()
 (unpacked / "guide").mkdir()
 sys.path.insert(0, str(unpacked))"""
+_NOT_FOR_READERS = {"pin", "site-only"}
+_LINK = re.compile(r"\[([^][]+)\]\(((?:[\w./-]+\.md)?#[\w-]+|[\w./-]+\.md)\)")
+# What only the site can show, and plain Markdown to take its place.
+_PLAIN = {
+    r"^```\{index\}.*\n```\n": "",
+    r"^```\{[\w-]+\}.*\n(?:.*\n)*?```$": "*This part is only on the book's site.*",
+    r"^:::\{table\} (.*)\n:name: .*\n((?:.*\n)*?):::$": r"*\1*\n\2",
+    r"\{download\}`([^`]*) <(.+?)>`": r"\1 (`\2`)",
+    r"^\$\$ \([\w-]+\)$": "$$",
+    r"^\([\w-]+\)=\n": "",
+    r"^(.+)\n: ": r"**\1**: ",
+    r'<details class="hh-fold"><summary>(.*?)</summary>': r"**\1**",
+    r"</details>\n*": "",
+}
 
 
 def modules_for(code: str) -> list[Path]:
@@ -35,10 +57,45 @@ def modules_for(code: str) -> list[Path]:
     return [BOOKKEEPING / f"{name}.py" for name in sorted(found)]
 
 
-def self_contained(notebook: NotebookNode, folder: Path) -> NotebookNode:
+def _how_to_install() -> str:
+    opening = (
+        f"This notebook needs the Python package hhtrans, and was run with version {__version__}."
+    )
+    if site := addresses().site:
+        return f"{opening} To install it, run `%pip install {site}{FOLDER}/{WHEEL}` in a cell."
+    return (
+        f"{opening} To install it, save `{WHEEL}` from the *Install* page of the book, *Household "
+        f"transmission of influenza*, beside this notebook. Then run `%pip install {WHEEL}` "
+        "in a cell."
+    )
+
+
+def _plain(cell: NotebookNode, address: Address) -> NotebookNode:
+    """A cell with nothing that needs the book. Links are in code and its outputs too."""
+
+    def relinked(text: str) -> str:
+        return _LINK.sub(lambda x: f"[{x[1]}]({to})" if (to := address(x[2])) else x[1], text)
+
+    source = relinked(cell.source)
+    if cell.cell_type != "code":
+        for pattern, replacement in _PLAIN.items():
+            source = re.sub(pattern, replacement, source, flags=re.MULTILINE)
+        return new_markdown_cell(source.strip())
+    outputs = nbformat.from_dict(cell.outputs)  # a copy
+    for data in (output.data for output in outputs if "data" in output):
+        data.pop("image/svg+xml", None)
+        if "text/markdown" in data:
+            data["text/markdown"] = relinked(data["text/markdown"])
+    return new_code_cell(source, outputs=outputs, execution_count=cell.execution_count)
+
+
+def self_contained(
+    notebook: NotebookNode, folder: Path, address: Address = lambda _: None
+) -> NotebookNode:
     """The chapter from `folder`, with its helpers and example files, and without its pins."""
-    cells = [cell for cell in notebook.cells if "pin" not in cell.metadata.get("tags", [])]
+    cells = [x for x in notebook.cells if not _NOT_FOR_READERS & set(x.metadata.get("tags", []))]
     text = "\n".join(cell.source for cell in cells)
+    cells = [plain for cell in cells if (plain := _plain(cell, address)).source]
     files = {f"bookkeeping/{path.name}": path for path in modules_for(text)}
     examples = re.findall(r"\{download\}`[^`]*<(.+?)>`", text)
     files |= {f"guide/{name}": folder / name for name in examples}
@@ -58,6 +115,8 @@ def self_contained(notebook: NotebookNode, folder: Path) -> NotebookNode:
             new_markdown_cell(_NOTE),
             *(new_code_cell(x, metadata=folded) for x in sources),
         ]
+    cells.insert(0, new_markdown_cell(_how_to_install()))
     for number, cell in enumerate(cells):
         cell["id"] = f"cell-{number}"
-    return nbformat.v4.new_notebook(cells=cells, metadata=notebook.metadata)
+    kept = {k: v for k, v in notebook.metadata.items() if k in ("kernelspec", "language_info")}
+    return nbformat.v4.new_notebook(cells=cells, metadata=kept)

@@ -8,8 +8,11 @@ import html
 import json
 import os
 import platform
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator
+from datetime import UTC, datetime
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -17,7 +20,6 @@ from typing import Any
 import joblib
 import pandas as pd
 from docutils import nodes
-from myst_nb.sphinx_ import NbMetadataCollector
 from sphinx.application import Sphinx
 from sphinx.util.docutils import SphinxDirective
 
@@ -26,36 +28,26 @@ from hhtrans.datasets.papers import DATA
 from hhtrans.report.markup import badge, frame_html, readable, table_html
 from hhtrans.report.verdicts import NOT_CHECKABLE, VERDICTS
 
+from .exhibits import raw
+from .order import contents
 from .results import public_files
-from .site import output_metadata
+from .running import RESULTS
+from .source import source_of
 
 type Link = Callable[[str], str]
 
 _PACKAGES = "hhtrans numpy scipy pandas numba arviz formulaic matplotlib jupyter-book"
 
 
-class Gathered(nodes.General, nodes.Element):
-    """Stands in a page until every chapter has been executed."""
-
-
-class Gather(SphinxDirective):
-    def run(self) -> list[nodes.Node]:
-        return [Gathered(kind=self.name)]
-
-
-def _chapters(app: Sphinx) -> Iterator[tuple[str, list[dict[str, Any]]]]:
+def _chapters() -> Iterator[tuple[str, list[dict[str, Any]]]]:
     """Each executed chapter with its records, in reading order."""
-    relations, page = app.env.collect_relations(), app.config.root_doc
-    while page:
-        if NbMetadataCollector.get_exec_data(app.env, page):
-            marks = output_metadata(app, page)
-            yield page, [mark["hhtrans"] for mark in marks if "hhtrans" in mark]
-        page = relations[page][2]
+    for page in filter(RESULTS.__contains__, contents()):
+        yield page, [mark["hhtrans"] for mark in RESULTS[page].metadata() if "hhtrans" in mark]
 
 
 def _scorecard(app: Sphinx, link: Link) -> str:
     papers: dict[str, list[dict[str, Any]]] = {}
-    for page, records in _chapters(app):
+    for page, records in _chapters():
         for record in (record for record in records if "item" in record):
             paper, item = record["item"].split(": ", 1)
             place = f"{link(page)}#{record['anchor']}"
@@ -67,16 +59,17 @@ def _scorecard(app: Sphinx, link: Link) -> str:
         tally = _tally("Analyses", of_data) + _tally("Arithmetic", arithmetic)
         for record in arithmetic:
             record["data"] = "" if record["verdict"] == NOT_CHECKABLE else "printed figures"
-        exact = pd.DataFrame(records).set_index("item")[["verdict", "tally", "data"]]
+        heads = ["Result", "Verdict", "Printed numbers", "Our data"]
+        exact = pd.DataFrame(records)[["item", "verdict", "tally", "data"]].set_axis(heads, axis=1)
         rows = "".join(
             f'<tr><th scope="row"><a href="{r["place"]}">{html.escape(r["item"])}</a></th>'
             f"<td>{badge(r['verdict'])}</td><td>{r['tally']}</td><td>{r['data']}</td></tr>"
             for r in records
         )
-        heads = ["Result", "Verdict", "Printed numbers", "Our data"]
+        caption, name = f"Scorecard for {paper}.", f"scorecard-{paper}"
         parts.append(
             f'<details class="hh-score"><summary><b>{paper}</b> {tally}</summary>'
-            f"{table_html(heads, rows, exact, f'Scorecard for {paper}.')}</details>"
+            f"{table_html(heads, rows, exact.set_index('Result'), caption, name=name)}</details>"
         )
     if lacking := [name for name, found in public_files().items() if not found]:
         parts.append(f"<p>Checks that need these files were not run: {', '.join(lacking)}.</p>")
@@ -91,11 +84,18 @@ def _tally(kind: str, records: list[dict[str, Any]]) -> str:
 
 def _provenance(app: Sphinx, link: Link) -> str:
     chapters = {}
-    for page, records in _chapters(app):
-        run = NbMetadataCollector.get_exec_data(app.env, page)
+    for page, records in _chapters():
         start = next(record for record in records if "seed" in record)
-        title = app.env.titles[page].astext()
-        chapters[title] = [start["data"], start["seed"], round(run["runtime"])]
+        title = re.findall("^# (.+)", Path(app.env.doc2path(page)).read_text("utf-8"), re.M)[0]
+        chapters[title] = [start["data"], start["seed"], round(RESULTS[page].seconds)]
+    source = source_of()
+    changed = "yes, so the commit alone does not give this build" if source.changed else "no"
+    build = {
+        "Version": version("hhtrans"),
+        "Commit": source.commit or "not known, since the files came with no record of it",
+        "Files changed since that commit": changed if source.commit else "not known",
+        "Pages written on": datetime.now(UTC).date().isoformat(),
+    }
     software = {"Python": platform.python_version()} | {p: version(p) for p in _PACKAGES.split()}
     software |= {
         "system": f"{platform.system()} {platform.machine()}",
@@ -112,11 +112,12 @@ def _provenance(app: Sphinx, link: Link) -> str:
     }
     return "".join(
         [
-            _plain(chapters, ["Chapter", "Data", "Seed", "Seconds"], "The chapters."),
-            _plain(software, ["Component", "Version"], "The software and the machine."),
-            _plain(public, ["File", "Found", "SHA-256"], "The public files."),
+            _plain(build, ["What", "This build"], "The source.", "source"),
+            _plain(chapters, ["Chapter", "Data", "Seed", "Seconds"], "The chapters.", "chapters"),
+            _plain(software, ["Component", "Version"], "The software and the machine.", "software"),
+            _plain(public, ["File", "Found", "SHA-256"], "The public files.", "public-files"),
             "<details><summary>The project's own tables</summary>",
-            _plain(own, ["File", "SHA-256"], "Printed figures and derived counts."),
+            _plain(own, ["File", "SHA-256"], "Printed figures and derived counts.", "own-files"),
             "</details>",
         ]
     )
@@ -131,36 +132,43 @@ def _speed(app: Sphinx, _: Link) -> str:
     }
     frames = {name: pd.DataFrame.from_dict(results[name], orient="index") for name in captions}
     frames["targets"] = frames["targets"][["measured"]]  # their bounds are the benchmark's own
+    exact = frames | {"peers": _bulk_and_tails(frames["peers"])}
     return f"<p>Measured on {html.escape(results['machine'])}.</p>" + "".join(
-        frame_html(readable(frame, None), frame, captions[name], "none")
+        frame_html(readable(frame, None), exact[name], captions[name], "none", f"speed-{name}")
         for name, frame in frames.items()
     )
 
 
-def _plain(rows: dict[str, Any], heads: list[str], caption: str) -> str:
+def _bulk_and_tails(peers: pd.DataFrame) -> pd.DataFrame:
+    """The benchmark records both in one cell, as in "13,963 (8,339)"."""
+    columns = {}
+    for name, cells in peers.items():
+        both = cells.str.replace(",", "").str.extract(r"([\d.]+) \(([\d.]+)\)")
+        columns |= {name: both[0], f"{name}, tails": both[1]}
+    return pd.DataFrame(columns)
+
+
+def _plain(rows: dict[str, Any], heads: list[str], caption: str, name: str) -> str:
     frame = pd.DataFrame(list(rows.values()), pd.Index(rows, name=heads[0]), heads[1:])
     body = "".join(
-        f'<tr><th scope="row">{html.escape(str(name))}</th>'
+        f'<tr><th scope="row">{html.escape(str(label))}</th>'
         + "".join(f'<td class="hh-wrap">{cell}</td>' for cell in cells)
         + "</tr>"
-        for name, *cells in frame.itertuples()
+        for label, *cells in frame.itertuples()
     )
-    return table_html(heads, body, frame, caption)
+    return table_html(heads, body, frame, caption, name=f"provenance-{name}")
 
 
 _DIRECTIVES = {"scorecard": _scorecard, "provenance": _provenance, "speed": _speed}
 
 
-def _fill(app: Sphinx, tree: nodes.document, page: str) -> None:
-    for node in list(tree.findall(Gathered)):
-        markup = _DIRECTIVES[node["kind"]](
-            app, lambda other: app.builder.get_relative_uri(page, other)
-        )
-        node.replace_self(nodes.raw("", markup, format="html"))
+class Gather(SphinxDirective):
+    def run(self) -> list[nodes.Node]:
+        app, page = self.env.app, self.env.docname
+        return [raw(_DIRECTIVES[self.name](app, partial(app.builder.get_relative_uri, page)))]
 
 
 def setup(app: Sphinx) -> dict[str, bool]:
     for name in _DIRECTIVES:
         app.add_directive(name, Gather)
-    app.connect("doctree-resolved", _fill)
     return {"parallel_read_safe": True}

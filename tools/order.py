@@ -1,10 +1,23 @@
-"""Which pages and cells are executed, and which pages to start first."""
+"""The order of the pages, which cells are executed, and which pages to start first."""
 
 from pathlib import Path
 
+import yaml
 from nbformat import NotebookNode
 
 from hhtrans.datasets import available
+
+
+def parts() -> dict[str, list[str]]:
+    """The pages of each part of the book. The front page is a part with no caption."""
+    toc = yaml.safe_load((Path(__file__).parents[1] / "_toc.yml").read_text("utf-8"))
+    found = {part["caption"]: [x["file"] for x in part["chapters"]] for part in toc["parts"]}
+    return {"": [toc["root"]]} | found
+
+
+def contents() -> list[str]:
+    """Every page, in reading order."""
+    return [page for pages in parts().values() for page in pages]
 
 
 def is_chapter(path: Path) -> bool:

@@ -29,15 +29,17 @@ from .order import code_cells
 
 type Inputs = dict[str, str]
 
-# No notice of compiling, and no progress bar, belongs on a page.
-QUIET = {"HHTRANS_QUIET": "1", "TQDM_DISABLE": "1"}
-# These only say where to look for the public files. What was found is an input of its own.
-_NO_SETTINGS = {"HHTRANS_DATA", "HHTRANS_OFFLINE", *QUIET}
+KERNEL_SETTINGS = {
+    "HHTRANS_QUIET": "1",  # no notice of compiling, and no progress bar, belongs on a page
+    "TQDM_DISABLE": "1",
+    "PYTHONSTARTUP": str(Path(__file__).with_name("startup.py")),
+}
+# Two say where to look for the public files, and what was found is an input of its own.
+# Two change only the links on the pages.
+_NO_SETTINGS = {"HHTRANS_DATA", "HHTRANS_OFFLINE", "HHTRANS_ADDRESSES", "HHTRANS_PDF"}
+_NO_SETTINGS |= set(KERNEL_SETTINGS)
 _SETTINGS = ("HHTRANS_", "NUMBA_", "NPY_", "OPENBLAS_", "MKL_", "MPL", "MATPLOTLIB", "PANDAS_")
-_RUNNERS = [
-    "_config.yml",
-    *(f"tools/{x}.py" for x in ("chapters", "kernels", "order", "results", "running")),
-]
+_RUNNERS = ("chapters", "kernels", "order", "results", "running", "startup")
 _NOT_READ = {"__pycache__", ".ipynb_checkpoints", "_static"}
 
 
@@ -46,6 +48,10 @@ class Results(NamedTuple):
 
     outputs: list[list[NotebookNode]]
     seconds: float
+
+    def metadata(self) -> list[NotebookNode]:
+        """That of each output, in order."""
+        return [output.get("metadata", {}) for outputs in self.outputs for output in outputs]
 
     def fill(self, notebook: NotebookNode) -> None:
         """Make the notebook as it would be once executed."""
@@ -98,7 +104,7 @@ def inputs(root: Path, chapter: Path) -> Inputs:
         "data": _digest(_within(papers.DATA)),
         "public files": str(public_files()),
         "settings": str(sorted(settings.items())),
-        "runners": _digest(root / name for name in _RUNNERS),
+        "runners": _digest(root / "tools" / f"{name}.py" for name in _RUNNERS),
         "pins": _digest(pins.parent.glob(f"{pins.stem}*.txt")),
         "requirements": _digest([root / "requirements.txt"]),
         "installed": str(_installed(root / "requirements.txt")),
@@ -141,7 +147,11 @@ def _within(folder: Path) -> list[Path]:
 
 
 def _digest(paths: Iterable[Path]) -> str:
-    digest = hashlib.sha256()
-    for path in sorted(filter(Path.is_file, paths)):
-        digest.update(os.fsencode(path) + hashlib.sha256(path.read_bytes()).digest())
+    """Of files' contents and of their names among themselves, so that the whole tree can move."""
+    found, digest = sorted(filter(Path.is_file, paths)), hashlib.sha256()
+    top = os.path.commonpath([path.parent for path in found]) if found else ""
+    for path in found:
+        digest.update(
+            os.fsencode(path.relative_to(top)) + hashlib.sha256(path.read_bytes()).digest()
+        )
     return digest.hexdigest()

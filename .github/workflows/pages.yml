@@ -14,12 +14,21 @@ concurrency:
 jobs:
   build:
     runs-on: ubuntu-latest
+    permissions:
+      contents: read
+      pages: read
     steps:
       - uses: actions/checkout@v7
       - uses: actions/setup-python@v7
         with:
           python-version: "3.12"
-      - run: make book FORCE=1
+      - id: pages
+        uses: actions/configure-pages@v5
+      - run: make pdf FORCE=1
+        env:
+          HHTRANS_ADDRESSES: >-
+            repository=${{ github.server_url }}/${{ github.repository }}
+            site=${{ steps.pages.outputs.base_url }}
       - uses: actions/upload-pages-artifact@v5
         with:
           path: _build/html

@@ -9,7 +9,7 @@ import pandas as pd
 import hhtrans as ht
 from hhtrans.report import page
 
-from .layouts import ENDS, with_numbers
+from .layouts import ENDS, laid_out, with_numbers
 
 SOURCES = ["household", "community", "overall"]
 SYMBOLS = {
@@ -25,21 +25,36 @@ def printed(table: str) -> pd.DataFrame:
     return ht.datasets.published(f"ainslie-2018/{table}")
 
 
-def layout(table: pd.DataFrame, digits: int = 3) -> pd.DataFrame:
-    """The paper's layout, of a table keyed as its own are: figures down, and quantities across."""
-    cells = table.reindex(columns=ENDS)
-    cells = cells.apply(page.interval, axis=1, digits=digits)
-    rows, columns = (cells.index.unique(level) for level in (0, 1))
-    shown = cells.unstack().loc[rows, columns].fillna("").rename_axis(None)
+def _arrange(cells: pd.Series) -> pd.DataFrame:
+    """The paper's layout, of cells keyed as its own are: figures down, and quantities across."""
+    rows, columns = cells.index.droplevel(-1).unique(), cells.index.unique(-1)
+    shown = cells.unstack().loc[rows, columns].rename_axis([None] * rows.nlevels)
     if all(", " in row for row in rows):
         shown.index = pd.MultiIndex.from_tuples([tuple(row.rsplit(", ", 1)) for row in rows])
     return shown.rename(columns=SYMBOLS | {source: f"VE {source}" for source in SOURCES})
 
 
+def layout(table: pd.DataFrame, digits: int = 3) -> pd.DataFrame:
+    """Estimates and any intervals, in the paper's layout."""
+    table = table.reindex(columns=ENDS)
+    return laid_out(table.apply(page.interval, axis=1, digits=digits), table, _arrange)
+
+
 def beside(comparison: pd.DataFrame) -> pd.DataFrame:
     """The paper's layout, with our figure in each cell and the printed one in brackets."""
     ours, theirs = (layout(comparison[k].to_frame("estimate")) for k in ("estimate", "printed"))
-    return with_numbers(ours + " [" + theirs + "]", comparison[["estimate", "printed"]])
+    parts = {k: _arrange(comparison[k]) for k in ("estimate", "printed")}
+    return with_numbers(pd.DataFrame(ours) + " [" + pd.DataFrame(theirs) + "]", parts)
+
+
+def two_intervals(effects: pd.DataFrame, bootstrap: pd.DataFrame) -> pd.DataFrame:
+    """Estimates and their true values, and beside them a bootstrap's intervals."""
+    both = {"estimate (95% interval)": effects, "bootstrap interval": bootstrap.loc[effects.index]}
+    text = pd.DataFrame({k: x.apply(page.interval, axis=1, digits=2) for k, x in both.items()})
+    text.insert(1, "true", effects["true"])
+    parts = {end: pd.DataFrame({k: x[end] for k, x in both.items()}) for end in ENDS}
+    parts["estimate"]["true"] = effects["true"]
+    return with_numbers(text, parts)
 
 
 def with_bootstrap(fit: ht.Fit, bootstrap: pd.DataFrame) -> pd.DataFrame:
@@ -59,8 +74,7 @@ def with_the_printed(number: int, ours: pd.DataFrame) -> pd.DataFrame:
     """One of Tables 6 to 8, above the stand-in's version of it."""
     theirs = printed(f"table{number}")
     parts = {"As printed": theirs, "Synthetic": ours.loc[theirs.index]}
-    text = pd.concat({name: layout(x, 2 if number == 8 else 3) for name, x in parts.items()})
-    return with_numbers(text, pd.concat(parts))
+    return layout(pd.concat(parts), 2 if number == 8 else 3)
 
 
 def estimands(sweep: pd.DataFrame, attack_rate: float, points: Mapping[str, float]) -> np.ndarray:

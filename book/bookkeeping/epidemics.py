@@ -86,4 +86,5 @@ def beside(results: pd.DataFrame, pooled: pd.Series, printed: pd.DataFrame) -> p
         return f"{row['lower']:.{places}f} to {row['upper']:.{places}f}, by epidemic"
 
     shown = pd.DataFrame({name: table.apply(text, axis=1) for name, table in tables.items()})
-    return with_numbers(shown.rename(_LABELS), pd.concat(tables).rename(_LABELS))
+    parts = {end: pd.DataFrame({k: x[end] for k, x in tables.items()}) for end in ENDS}
+    return with_numbers(shown.rename(_LABELS), {k: x.rename(_LABELS) for k, x in parts.items()})

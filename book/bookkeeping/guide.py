@@ -1,6 +1,7 @@
-"""The guide shows only what a user would type, so its tables are labelled from here."""
+"""The guide shows only what a user would type, so its tables and figures are labelled from here."""
 
 import atexit
+import base64
 import filecmp
 import os
 import re
@@ -8,6 +9,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import pandas as pd
 from IPython import get_ipython
 from IPython.core.interactiveshell import ExecutionInfo
@@ -16,19 +18,45 @@ from hhtrans import Fit
 from hhtrans.report import page
 
 GUIDE = Path(__file__).resolve().parents[1] / "guide"  # its pages and their example files
-LABEL = '<p class="hh-caption"><b>Synthetic data.</b></p>'
 
 
-def labelled(frame: pd.DataFrame) -> str:
-    """The table as pandas shows it, under a line that says that it is synthetic."""
+def _framed(table: str, numbers: pd.DataFrame) -> str:
+    """A table's HTML, under a line that says that it is synthetic and links to its numbers."""
+    is_counted = isinstance(numbers.index, pd.RangeIndex)
+    content = base64.b64encode(numbers.to_csv(index=not is_counted).encode("utf-8-sig")).decode()
+    return (
+        '<div class="hh-table tex2jax_ignore mathjax_ignore">'
+        '<p class="hh-caption"><b>Synthetic data.</b> <a download="synthetic.csv" '
+        f'href="data:text/csv;base64,{content}">Download CSV</a></p>'
+        f'<div style="overflow-x:auto">{table}</div></div>'
+    )
+
+
+def labelled(frame: pd.DataFrame, numbers: pd.DataFrame | None = None) -> str:
+    """A table as pandas shows it. If it is text, these are the `numbers` to download."""
     table = frame.to_html(border=0, na_rep="", index_names=False)
     # To fit the page, a name may break at an underscore. A date may not break at all.
     table = table.replace("_", "_<wbr>")
     table = re.sub(r"\d{4}-\d\d-\d\d", r'<span class="text-nowrap">\g<0></span>', table)
-    return (
-        f'<div class="hh-table tex2jax_ignore mathjax_ignore">{LABEL}'
-        f'<div style="overflow-x:auto">{table}</div></div>'
-    )
+    return _framed(table, frame if numbers is None else numbers)
+
+
+def offer_ratios(fit: Fit) -> None:
+    """Have ``fit.table()``, which is text, download with its ratios unrounded."""
+    table, ratios = fit.table(), fit.ratios()
+    text = table.iloc[:, -1]
+    ratios.index = text.index[text.str.contains(" to ")]
+    assert text[ratios.index].tolist() == ratios.apply(page.interval, axis=1, digits=2).tolist()
+    ends = {"estimate": text.name} | {end: f"{text.name}, {end}" for end in ("lower", "upper")}
+    numbers = pd.DataFrame(table.iloc[:, :-1]).join(ratios[list(ends)].rename(columns=ends))
+    numbers.loc[text == "Reference", text.name] = 1
+    html = get_ipython().display_formatter.formatters["text/html"]
+    html.for_type(type(table), lambda shown: labelled(shown, numbers))
+
+
+def _label_figures() -> None:
+    for figure in map(plt.figure, plt.get_fignums()):
+        figure.text(1, 0, "Synthetic data", ha="right", va="top", size=8, color="#555555")
 
 
 def begin(seed: int) -> None:
@@ -37,7 +65,9 @@ def begin(seed: int) -> None:
     shell = get_ipython()
     html = shell.display_formatter.formatters["text/html"]
     html.for_type(pd.DataFrame, labelled)
-    html.for_type(Fit, lambda fit: LABEL + fit._repr_html_())
+    html.for_type(Fit, lambda fit: _framed(fit._repr_html_(), fit.summary()))
+    after_cell = shell.events.callbacks["post_execute"]
+    after_cell.insert(0, _label_figures)  # before the notebook shows them
     pages = "".join(path.read_text("utf-8") for path in GUIDE.glob("*.md"))
 
     def check(cell: ExecutionInfo) -> None:
@@ -47,6 +77,7 @@ def begin(seed: int) -> None:
         if replaced or code.strip() not in pages:
             html.pop(pd.DataFrame, None)
             html.pop(Fit, None)
+            after_cell[:] = [x for x in after_cell if x is not _label_figures]
 
     shell.events.register("pre_run_cell", check)
 

@@ -9,7 +9,7 @@ import pandas as pd
 import hhtrans as ht
 from hhtrans.report import page, plots
 
-from .layouts import ENDS, with_numbers
+from .layouts import ENDS, laid_out, with_numbers
 
 type Fits = Mapping[str, ht.Fit]
 
@@ -31,23 +31,27 @@ def means(fits: Fits) -> pd.DataFrame:
 
 def layout(estimates: pd.DataFrame) -> pd.DataFrame:
     """The paper's layout: titre limits and subtypes down, and the four risks across."""
-    cells = estimates.apply(page.interval, axis=1, digits=2)
-    rows = {
-        (limit, subtype): cells[f"{subtype}, {limit}"][list(HEADINGS)].rename(HEADINGS)
-        for limit in LIMITS
-        for subtype in SUBTYPES
-        if f"{subtype}, {limit}" in cells.index
-    }
-    return with_numbers(pd.DataFrame(rows).T.rename_axis(["baseline titre", "subtype"]), estimates)
+
+    def arrange(cells: pd.Series) -> pd.DataFrame:
+        rows = {
+            (limit, subtype): cells[f"{subtype}, {limit}"][list(HEADINGS)].rename(HEADINGS)
+            for limit in LIMITS
+            for subtype in SUBTYPES
+            if f"{subtype}, {limit}" in cells.index
+        }
+        return pd.DataFrame(rows).T.rename_axis(["baseline titre", "subtype"])
+
+    return laid_out(estimates.apply(page.interval, axis=1, digits=2), estimates[ENDS], arrange)
 
 
 def subgroups() -> pd.DataFrame:
     """eTable 2: the people under each titre limit, and their infections."""
     counts = ht.datasets.klick_2011_table("subgroups").set_index(["subgroup", "group"])
+    counts = counts.rename_axis(["baseline titre", "group"])
+    text, shares = counts.copy(), 100 * counts[list(SUBTYPES)].div(counts["people"], axis=0)
     for subtype in SUBTYPES:
-        pairs = zip(counts[subtype], counts["people"], strict=True)
-        counts[subtype] = [f"{cases} ({cases / people:.0%})" for cases, people in pairs]
-    return counts.rename_axis(["baseline titre", "group"])
+        text[subtype] = counts[subtype].astype(str) + shares[subtype].map(" ({:.0f}%)".format)
+    return with_numbers(text, {"estimate": counts, "%": shares})
 
 
 def risks(fits: Fits) -> np.ndarray:

@@ -90,7 +90,7 @@ def ratio(fits: Fits, top: Key, bottom: Key) -> pd.Series:
 def higher(found: pd.Series) -> Claim:
     """The claim that the first of two risks is the higher, from the interval of their ratio."""
     holds = None if found["lower"] <= 1 <= found["upper"] else found["lower"] > 1
-    return Claim("higher", page.interval(found, 2), "all above 1", holds)
+    return Claim("higher", page.interval(found, 2), "all above 1", holds, *found[ENDS])
 
 
 def similar(found: pd.Series) -> Claim:
@@ -98,7 +98,7 @@ def similar(found: pd.Series) -> Claim:
     could_be_equal = found["lower"] <= 1 <= found["upper"]
     too_wide = found["lower"] < 0.5 or found["upper"] > 2
     holds = None if could_be_equal and too_wide else could_be_equal
-    return Claim("similar", page.interval(found, 2), "has 1, within ½ to 2", holds)
+    return Claim("similar", page.interval(found, 2), "has 1, within ½ to 2", holds, *found[ENDS])
 
 
 def abstract(main: Fits) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """Petrie's tables. *Seasons* are simulated cases, as `Hazard.predict` gives them."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import pandas as pd
 import hhtrans as ht
 from hhtrans.report import page
 
-from .layouts import ENDS, with_numbers
+from .layouts import ENDS, laid_out, with_numbers
 
 FULL = "age_group + high_risk + vaccinated"
 GENERATIONS = ["community", "secondary", "tertiary", "quaternary"]
@@ -40,17 +41,11 @@ def printed(table: str) -> pd.DataFrame:
 def table1(study: ht.Study) -> pd.DataFrame:
     """People, the vaccinated and the cases, by each characteristic."""
     counts = study.describe(["age_group", "race", "sex", "high_risk", "vaccinated"])
-
-    def with_share(part: pd.Series, whole: pd.Series | int) -> list[str]:
-        return [f"{x:,.0f} ({share:.1%})" for x, share in zip(part, part / whole, strict=True)]
-
-    columns = {
-        "people": with_share(counts["people"], len(study)),
-        "vaccinated": with_share(counts["vaccinated"], counts["people"]),
-        "cases": with_share(counts["cases"], counts["people"]),
-    }
-    table = pd.DataFrame(columns, counts.index).rename({"0": "no", "1": "yes"}, level=1)
-    return table.rename(lambda name: name.replace("_", " "), level=0)
+    counts = counts.rename({"0": "no", "1": "yes"}, level=1)[["people", "vaccinated", "cases"]]
+    counts = counts.rename(lambda name: name.replace("_", " "), level=0)
+    shares = 100 * counts.div(counts["people"], axis=0).assign(people=counts["people"] / len(study))
+    text = counts.map("{:,.0f}".format) + shares.map(" ({:.1f}%)".format)
+    return with_numbers(text, {"estimate": counts, "%": shares})
 
 
 def counts(seasons: pd.DataFrame, study: ht.Study) -> pd.DataFrame:
@@ -89,19 +84,29 @@ def table2(predicted: pd.DataFrame) -> pd.DataFrame:
     theirs, shares = printed("table2"), printed("table2-percentages")
     tests = {rows[0]: theirs.at[(split, "p-value"), "estimate"] for split, rows in SPLITS.items()}
     ours, people = central(predicted), exposed()
-    rows = {}
-    for name in _ROWS:
-        row = dict.fromkeys(["observed", "predicted cases", "predicted %", "p-value"], "")
-        if (name, "observed") in shares.index:
-            cases, share = (x.at[(name, "observed"), "estimate"] for x in (theirs, shares))
-            row["observed"] = f"{cases:.0f} of {people[name]:,.0f} ({share}%)"
-        row["predicted cases"] = page.interval(theirs.loc[name, "predicted"])
-        if (name, "predicted") in shares.index:
-            row["predicted %"] = page.interval(shares.loc[name, "predicted"], 1)
-        if name in tests:
-            row["p-value"] = f"{tests[name]:.2f}"
-        rows[name] = row | {"ours, synthetic": page.interval(ours.loc[name])}
-    return pd.DataFrame(rows).T
+    observed = {
+        "estimate": theirs["estimate"].xs("observed", level=1),
+        "of": people,
+        "%": shares["estimate"].xs("observed", level=1),
+    }
+    numbers = {
+        "observed": pd.DataFrame(observed).dropna(),
+        "predicted cases": theirs.xs("predicted", level=1),
+        "predicted %": shares.xs("predicted", level=1),
+        "p-value": pd.Series(tests).to_frame("estimate"),
+        "ours, synthetic": ours,
+    }
+    formats = {
+        "observed": lambda x: f"{x['estimate']:.0f} of {x['of']:,.0f} ({x['%']}%)",
+        "predicted %": partial(page.interval, digits=1),
+        "p-value": lambda x: f"{x['estimate']:.2f}",
+    }
+    cells = {k: x.apply(formats.get(k, page.interval), axis=1) for k, x in numbers.items()}
+    return laid_out(
+        pd.concat(cells),
+        pd.concat(numbers),
+        lambda x: x.unstack(0).loc[_ROWS, list(numbers)].rename_axis(None),
+    )
 
 
 def effectiveness(hazard: list[ht.Fit], cox: list[ht.Fit]) -> pd.DataFrame:
@@ -115,26 +120,35 @@ def table3(estimates: pd.DataFrame) -> pd.DataFrame:
     """VE by group and source down the side, and by method across."""
     cells = estimates.apply(page.interval, axis=1, digits=1)
     order = ["overall", *SPLITS["by age"], *SPLITS["by source"]]
-    table = cells.unstack().loc[order].rename_axis(None).add_suffix(" model, VE (%)")
-    return with_numbers(table, estimates)
+    return laid_out(
+        cells,
+        estimates[ENDS],
+        lambda x: x.unstack().loc[order].rename_axis(None).add_suffix(" model, VE (%)"),
+    )
 
 
 def web_table1(estimates: pd.DataFrame) -> pd.DataFrame:
     """Parameters down the side and models across, from a table keyed by model and parameter."""
     scale = np.where(estimates.index.get_level_values(1) == "community", 1000, 1)
-    cells = estimates[ENDS].mul(scale, axis=0).apply(page.interval, axis=1, digits=2)
-    models = cells.index.unique(0)
-    table = cells.unstack(0).loc[list(PARAMETERS), models].fillna("")
-    return with_numbers(table.rename(PARAMETERS).rename_axis(None), estimates)
+    numbers, models = estimates[ENDS].mul(scale, axis=0), estimates.index.unique(0)
+    return laid_out(
+        numbers.apply(page.interval, axis=1, digits=2),
+        numbers,
+        lambda x: x.unstack(0).loc[list(PARAMETERS), models].rename(PARAMETERS).rename_axis(None),
+    )
 
 
 def web_table2(predicted: Mapping[str, pd.DataFrame], criteria: pd.DataFrame) -> pd.DataFrame:
     """Predicted cases by generation, and DIC, with the models across."""
-    columns = {}
+    models = {}
     for name, table in predicted.items():
-        cells = central(table[GENERATIONS]).apply(page.interval, axis=1).to_dict()
-        columns[name] = cells | {
-            "DIC of the stand-in": f"{criteria.at[name, 'dic']:.1f}",
-            "DIC as printed": f"{printed('web-table2').at[(name, 'DIC'), 'estimate']:.1f}",
+        dic = {
+            "DIC of the stand-in": criteria.at[name, "dic"],
+            "DIC as printed": printed("web-table2").at[(name, "DIC"), "estimate"],
         }
-    return pd.DataFrame(columns)
+        models[name] = pd.concat([central(table[GENERATIONS]), pd.Series(dic).to_frame("estimate")])
+    numbers = pd.concat(models)
+    cells = numbers.apply(
+        lambda x: page.interval(x) if x.name[1] in GENERATIONS else f"{x['estimate']:.1f}", axis=1
+    )
+    return laid_out(cells, numbers, lambda x: x.unstack(0).loc[cells.index.unique(1), list(models)])

@@ -29,7 +29,7 @@ def table1_tests(study: ht.Study) -> pd.DataFrame:
         p = stats.chi2_contingency(cells, correction=False).pvalue
         band = min(limit for limit in bands if p < limit or limit == 1)
         rows[name.replace("_", " "), column] = Claim(
-            bands[mark], f"{p:.2g}", "same band", band == mark
+            bands[mark], f"{p:.2g}", "same band", band == mark, p
         )
     return claims(rows)
 
@@ -85,7 +85,9 @@ def dic(web_table2: pd.DataFrame) -> pd.DataFrame:
     rows = {}
     for name, rate in rates.items():
         value, least = web_table2.at[(name, "DIC"), "estimate"], -2 * introductions * np.log(rate)
-        rows[name, "DIC"] = Claim(f"{value}", f"over {least:.0f}", "above that", value > least)
+        rows[name, "DIC"] = Claim(
+            f"{value}", f"over {least:.0f}", "above that", value > least, least
+        )
     return claims(rows)
 
 

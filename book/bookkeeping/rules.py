@@ -22,13 +22,17 @@ class Claim(NamedTuple):
     found: str
     rule: str
     holds: bool | None  # None if the result cannot tell the claim from its opposite
+    estimate: float = np.nan  # the numbers in what was found, unrounded, for the download
+    lower: float = np.nan
+    upper: float = np.nan
 
 
 def claims(rows: Mapping[Key, Claim]) -> pd.DataFrame:
     """A comparison for `page.verdict`, with a row for each claim."""
     index = pd.MultiIndex.from_tuples(list(rows))
     stated = pd.DataFrame(list(rows.values()), index)
-    table = compare_published(pd.DataFrame(index=index)).join(stated.drop(columns="holds"))
+    table = compare_published(pd.DataFrame(index=index)).drop(columns=ENDS)
+    table = table.join(stated.drop(columns="holds"))
     words = {True: "reproduced", False: "differs", None: "not checkable"}
     return table.assign(verdict=[words[claim.holds] for claim in rows.values()])
 

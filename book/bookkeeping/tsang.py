@@ -9,7 +9,7 @@ import pandas as pd
 import hhtrans as ht
 from hhtrans.report import page, plots
 
-from .layouts import with_numbers
+from .layouts import laid_out
 
 
 def arms(fits: Mapping[str, ht.Fit]) -> pd.DataFrame:
@@ -41,8 +41,9 @@ def final_sizes(sizes: pd.DataFrame) -> pd.DataFrame:
     cells = shown.apply(
         lambda x: f"{x.observed:.0f} / {x.expected:.0f} ({x.lower:.0f} to {x.upper:.0f})", axis=1
     )
-    text = cells.unstack().fillna("").add_prefix("Cases: ").rename_axis("known outcomes")
-    return with_numbers(text, sizes)
+    return laid_out(
+        cells, shown, lambda x: x.unstack().add_prefix("Cases: ").rename_axis("known outcomes")
+    )
 
 
 def strategies(table: pd.DataFrame, relative: bool) -> np.ndarray:
@@ -68,8 +69,10 @@ def show_strategies(table: pd.DataFrame, inconclusive: str, names: tuple[str, st
     for relative, name in zip((False, True), names, strict=True):
         page.figure(
             strategies(table.loc[inconclusive], relative),
-            f"After {name}: {'risk relative to no vaccination' if relative else 'risk'}, by who is "
+            f"After the paper's {name}: "
+            f"{'risk relative to no vaccination' if relative else 'risk'}, by who is "
             f"vaccinated, with 95% intervals. Inconclusive infections go {where}.",
             "Forest plots for child and adult contacts. Vaccination lowers household risk by a "
             "large fraction, but total risk falls little unless the contact is vaccinated too.",
+            name=f"tsang-{'relative-' if relative else ''}risk-{inconclusive}",
         )

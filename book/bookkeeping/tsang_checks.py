@@ -59,7 +59,7 @@ def largest_inconclusive(model: ht.Digraph, draws: pd.DataFrame) -> float:
 def ceiling(printed: float, largest: float) -> pd.DataFrame:
     """Whether our largest inconclusive share stays under the printed one, to its rounding."""
     holds = largest < printed + 0.5
-    claim = Claim(f"at most {printed:g}%", f"at most {largest:.1f}%", "no more", holds)
+    claim = Claim(f"at most {printed:g}%", f"at most {largest:.1f}%", "no more", holds, largest)
     return at_best_consistent(claims({("inconclusive source", "share"): claim}))
 
 

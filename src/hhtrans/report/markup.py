@@ -57,11 +57,11 @@ def readable(frame: pd.DataFrame, digits: Digits) -> pd.DataFrame:
         places = digits.get(name) if isinstance(digits, Mapping) else digits
         if point and name == point:
             rows = frame.rename(columns={point: "estimate"}).iterrows()
-            shown[f"{_heading(point)} (95% interval)"] = [interval(x, places) for _, x in rows]
+            shown[f"{heading(point)} (95% interval)"] = [interval(x, places) for _, x in rows]
         elif not point or name not in ("lower", "upper"):
             places = 0 if column.dtype.kind == "i" else places
             places = 3 if name == "r_hat" else places  # it is read against 1.01
-            shown[_heading(name)] = [number(value, places) for value in column]
+            shown[heading(name)] = [number(value, places) for value in column]
     return pd.DataFrame(shown, frame.index)
 
 
@@ -86,7 +86,9 @@ def side_by_side(comparison: pd.DataFrame, digits: int | None) -> pd.DataFrame:
     return pd.DataFrame(rows, index, ["Printed", "Ours", "Rule", "Verdict"])
 
 
-def frame_html(shown: pd.DataFrame, exact: pd.DataFrame, caption: str, data: str) -> str:
+def frame_html(
+    shown: pd.DataFrame, exact: pd.DataFrame, caption: str, data: str, name: str = ""
+) -> str:
     """A table of text as HTML, with a link to the `exact` numbers."""
     lines, above = [], ()
     for key, cells in zip(shown.index, shown.to_numpy(), strict=True):
@@ -95,22 +97,25 @@ def frame_html(shown: pd.DataFrame, exact: pd.DataFrame, caption: str, data: str
         row = [f'<th scope="row">{html.escape(x).replace("[", "<wbr>[")}</th>' for x in labels]
         lines.append(f"<tr>{''.join([*row, *map(_cell, cells)])}</tr>")
         above = key
-    heads = [_heading(name or "") for name in shown.index.names] + list(shown.columns)
-    return table_html(heads, "".join(lines), exact, caption, data)
+    heads = [heading(level or "") for level in shown.index.names] + list(shown.columns)
+    return table_html(heads, "".join(lines), exact, caption, data, name)
 
 
 def table_html(
-    heads: list[str], rows: str, exact: pd.DataFrame, caption: str, data: str = "none"
+    heads: list[str],
+    rows: str,
+    exact: pd.DataFrame,
+    caption: str,
+    data: str = "none",
+    name: str = "",
 ) -> str:
     """Rows of HTML under headings and a caption, with `exact` to download as CSV."""
-    name = slug(caption)[:50].strip("-")
-    if data == "synthetic":
-        name += "-synthetic"
+    file = slug(name or slug(caption)[:50]) + ("-synthetic" if data == "synthetic" else "")
     content = base64.b64encode(_csv(exact).encode("utf-8-sig")).decode()
     return (
-        '<div class="hh-table tex2jax_ignore mathjax_ignore">'
+        f'<div class="hh-table tex2jax_ignore mathjax_ignore"{named("table", name)}>'
         f'<p class="hh-caption">{captioned(caption, data)} '
-        f'<a download="{name}.csv" href="data:text/csv;base64,{content}">Download CSV</a></p>'
+        f'<a download="{file}.csv" href="data:text/csv;base64,{content}">Download CSV</a></p>'
         '<div style="overflow-x:auto"><table><thead><tr>'
         + "".join(f'<th scope="col">{html.escape(x)}</th>' for x in heads)
         + f"</tr></thead><tbody>{rows}</tbody></table></div></div>"
@@ -120,6 +125,11 @@ def table_html(
 def captioned(caption: str, data: str) -> str:
     """A caption that begins by saying whether the data are real."""
     return f"<b>{LABELS[data]}</b> {html.escape(caption)}"
+
+
+def named(kind: str, name: str) -> str:
+    """The attribute of HTML by which a link finds a table or figure, if it has a name."""
+    return f' id="{kind}-{slug(name)}"' if name else ""
 
 
 def badge(word: str) -> str:
@@ -149,7 +159,8 @@ def _cell(text: str) -> str:
     return f"<td>{text}</td>"
 
 
-def _heading(name: Any) -> str:
+def heading(name: Any) -> str:
+    """What a page calls a column."""
     text = ", ".join(map(str, name)) if isinstance(name, tuple) else str(name)
     if text in _HEADINGS or not re.match(r"[a-z_]+(\Z|[ ,])", text):
         return _HEADINGS.get(text, text)

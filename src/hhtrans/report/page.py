@@ -29,6 +29,7 @@ from .markup import (
     captioned,
     frame_html,
     interval,
+    named,
     readable,
     side_by_side,
     significant,
@@ -41,8 +42,8 @@ try:
     from IPython.display import Image, Markdown, display
 except ImportError as error:
     raise ImportError(
-        "hhtrans.report.page shows its results in a notebook, and needs IPython. It comes with the "
-        'extra hhtrans[book]: in a clone, pip install ".[book]".'
+        "hhtrans.report.page shows its results in a notebook, and needs IPython. It comes with "
+        "Jupyter, and with the extra hhtrans[book]."
     ) from error
 
 __all__ = [
@@ -133,26 +134,37 @@ def noting(show: bool = True, *, expected: str | None = None) -> Iterator[list[s
 
 
 def table(
-    frame: pd.DataFrame, caption: str, digits: Digits = None, data: str | None = None
+    frame: pd.DataFrame,
+    caption: str,
+    digits: Digits = None,
+    data: str | None = None,
+    *,
+    name: str = "",
 ) -> None:
     """A captioned table that can be downloaded as CSV. Estimates and limits share a column.
 
     If the frame is already laid out as text, its ``attrs["numbers"]`` can be the table to download.
+    A `name` such as ``"klick-posterior"`` gives it the permanent link ``#table-klick-posterior``.
     """
     shown, exact = readable(frame, digits), frame.attrs.get("numbers", frame)
-    _show(frame_html(shown, exact, caption, data or _chapter["data"]), shown.to_string())
+    _show(frame_html(shown, exact, caption, data or _chapter["data"], name), shown.to_string())
 
 
-def figure(axes: Any, caption: str, alt: str, data: str | None = None) -> None:
-    """A captioned figure, from its axes. A synthetic one says so in the image too."""
+def figure(axes: Any, caption: str, alt: str, data: str | None = None, *, name: str = "") -> None:
+    """A captioned figure, from its axes. A synthetic one says so in the image too.
+
+    A `name` such as ``"klick-traces"`` gives it the permanent link ``#figure-klick-traces``.
+    """
     canvas, data = np.ravel(axes)[0].get_figure(root=True), data or _chapter["data"]
     if data == "synthetic":
         canvas.text(1, 0, "Synthetic data", ha="right", va="top", size=8, color="#555555")
-    image = io.BytesIO()
-    canvas.savefig(image, format="png", dpi=130, bbox_inches="tight", facecolor="white")
+    png = io.BytesIO()
+    canvas.savefig(png, format="png", dpi=130, bbox_inches="tight", facecolor="white")
     plt.close(canvas)
-    display(Image(image.getvalue(), alt=alt))
-    _show(f'<p class="hh-caption">{captioned(caption, data)}</p>', caption)
+    image = Image(png.getvalue(), alt=alt)
+    image.figure = canvas  # for a formatter that would draw it in another form
+    display(image)
+    _show(f'<p class="hh-caption"{named("figure", name)}>{captioned(caption, data)}</p>', caption)
 
 
 def verdict(
@@ -180,14 +192,15 @@ def verdict(
         f"{f'({tally}). ' if tally else ''}{html.escape(note)}</p>"
     )
 
-    def listing(rows: pd.DataFrame, caption: str) -> str:
-        return frame_html(side_by_side(rows, digits), rows, f"{item}{caption}", data)
+    def listing(rows: pd.DataFrame, caption: str, name: str) -> str:
+        return frame_html(side_by_side(rows, digits), rows, f"{item}{caption}", data, name)
 
     if comparison is not None:
-        whole = listing(comparison, ", beside ours.")
+        whole = listing(comparison, ", beside ours.", anchor)
         if len(comparison) > _LONG:
             if 0 < counts[DIFFERS] <= _LONG:
-                body += listing(comparison[comparison["verdict"] == DIFFERS], ": what differs.")
+                differing = comparison[comparison["verdict"] == DIFFERS]
+                body += listing(differing, ": what differs.", f"{anchor}-differs")
             whole = f"<details><summary>All {len(comparison)} results</summary>{whole}</details>"
         body += whole
     record = {"item": item, "verdict": word, "tally": tally, "anchor": anchor, "data": data}

@@ -38,7 +38,7 @@ def read_parquet(content: bytes) -> Table:
     except ImportError as error:
         raise StudyError(
             "Reading Parquet needs pyarrow: pip install pyarrow. It is also the extra "
-            'hhtrans[parquet]: in a clone, pip install ".[parquet]".'
+            "hhtrans[parquet]."
         ) from error
     return from_file(frame, [Variable(str(header)) for header in frame])
 
