@@ -35,7 +35,7 @@ test: .venv/installed-test $(COMPILED)
 	"$(BIN)/pytest" $(TWO_FILES_AT_ONCE)
 
 quick: .venv/installed-test $(COMPILED)
-	"$(BIN)/pytest" tests --quiet --numprocesses 2 --dist worksteal -m "not site and not slow"
+	"$(BIN)/pytest" tests --quiet --numprocesses 2 --dist worksteal -m "not site and not install and not slow"
 
 setup: .venv/installed-test .venv/installed-lint .venv/installed-browse
 
@@ -65,7 +65,7 @@ derived: $(INSTALLED)
 	"$(BIN)/python" -m tools.derived
 
 browse: .venv/installed-test .venv/installed-browse
-	"$(BIN)/pytest" tests/site -m site
+	"$(BIN)/pytest" tests/site -m site $(TWO_FILES_AT_ONCE)
 
 clean:
 	rm -rf _build dist

@@ -17,6 +17,7 @@ import hhtrans as ht
 from hhtrans.inference.sampling import diagnostics
 
 ROOT = Path(__file__).parents[1]
+SITE = ROOT / "_build" / "html"
 SOURCE = ROOT / "src" / "hhtrans"
 REFERENCE = ROOT / "tests" / "reference"
 FAULTS = ROOT / "tests" / "faults"  # synthetic inputs on which reading or a fit can go wrong

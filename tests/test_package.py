@@ -84,7 +84,7 @@ def test_the_template_can_be_read():
 def test_the_citation_file():
     citation = yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))
     assert citation["version"] == ht.__version__
-    assert {"cff-version", "message", "title", "authors"} <= set(citation)
+    assert {"cff-version", "message", "title", "authors", "date-released"} <= set(citation)
 
 
 @pytest.mark.parametrize("module", [ht, ht.datasets, ht.validation], ids=lambda m: m.__name__)

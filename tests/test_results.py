@@ -1,6 +1,7 @@
 """A chapter's results are kept until anything that they can depend on changes."""
 
 import os
+import shutil
 import subprocess
 import sys
 from types import SimpleNamespace
@@ -59,6 +60,16 @@ def shelf(tmp_path, monkeypatch):
 def installed(monkeypatch, **versions):
     found = [SimpleNamespace(name=name, version=version) for name, version in versions.items()]
     monkeypatch.setattr(results.metadata, "distributions", lambda: found)
+
+
+def test_results_hold_when_the_whole_tree_moves(shelf, tmp_path, tmp_path_factory, monkeypatch):
+    moved = shutil.copytree(tmp_path, tmp_path_factory.mktemp("elsewhere") / "book")
+    monkeypatch.setattr(hhtrans, "__file__", str(moved / "src/hhtrans/__init__.py"))
+    monkeypatch.setattr(papers, "DATA", moved / "data")
+    monkeypatch.setenv("HHTRANS_ADDRESSES", "site=https://example.org")
+    assert Shelf(moved, moved / "book/papers/one.md").current() == KEPT
+    (moved / "src/hhtrans/models/kernel.py").rename(moved / "src/hhtrans/kernel.py")
+    assert Shelf(moved, moved / "book/papers/one.md").current() is None
 
 
 @pytest.mark.parametrize("name", FILES)
@@ -170,6 +181,11 @@ def test_the_build_runs_only_what_the_tests_have_not_just_run(pytester):
     for name, printed in [("same", "1111"), ("edited", "3333")]:
         assert printed in (root / "_build" / "html" / "book" / f"{name}.html").read_text("utf-8")
         assert Shelf(root, book / f"{name}.md").current()
+    write("edited", "1 / 0")
+    failed = subprocess.run(build, cwd=root, capture_output=True, text=True)
+    assert failed.returncode
+    assert "ZeroDivisionError" in failed.stderr
+    assert failed.stderr.endswith("An error stopped book/edited. Its traceback is above.\n")
 
 
 @pytest.mark.slow
@@ -192,7 +208,7 @@ def test_the_tests_and_the_build_skip_a_cell_whose_data_are_lacking(pytester, mo
 
 
 def test_the_published_site_runs_every_chapter():
-    assert "run: make book FORCE=1" in (ROOT / ".github/workflows/pages.yml").read_text("utf-8")
+    assert "run: make pdf FORCE=1" in (ROOT / ".github/workflows/pages.yml").read_text("utf-8")
     plans = [
         subprocess.check_output(["make", "--dry-run", "book", f"FORCE={x}"], cwd=ROOT, text=True)
         for x in ("1", "")

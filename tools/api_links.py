@@ -1,12 +1,14 @@
 """A Sphinx extension that links names to their entries in the API.
 
 sphinx-codeautolink does so in blocks of code, once it is told where each class's methods are
-documented. It does not read prose, so names there are linked here.
+documented. It does not read prose, so names there are linked here, by the book's own words for
+things.
 """
 
 import functools
 import re
 from collections import defaultdict
+from typing import Any
 
 from docutils import nodes
 from sphinx import addnodes
@@ -16,9 +18,13 @@ from sphinx.util.nodes import make_refnode
 
 # What the book calls each of these, in its code and its prose.
 _OWNERS = {"ht": "hhtrans", "study": "Study", "model": "Model", "fit": "Fit"}
-# On their own, these words are mostly an argument, a column or a tag.
-_ORDINARY = {"estimates", "overall", "pairs", "people", "pin", "priors", "ratios", "study", "table"}
+_MODELS = ("model", "Hazard", "Digraph", "FinalSize", "DailyContact")
 _NAME = re.compile(r"([\w.]+)(\(.*\))?", re.DOTALL)
+_LINK_OR_MEMBER = re.compile(
+    rf'<a .*?</a>|<span class="n">({"|".join(_OWNERS)})</span><span class="o">\.</span>'
+    r'<span class="n">(\w+)</span>',
+    re.DOTALL,
+)
 
 
 def _map_methods(app: Sphinx, env: BuildEnvironment) -> None:
@@ -46,13 +52,16 @@ def _entries(env: BuildEnvironment) -> dict[str, list[str]]:
 
 def entry_for(text: str, entries: dict[str, list[str]]) -> str | None:
     """The one entry that some code in a sentence names, such as ``fit.table()``, if any."""
-    match = _NAME.fullmatch(text)
-    if not match or text in _ORDINARY:
+    if not (match := _NAME.fullmatch(text)):
         return None
-    owner, dot, rest = match[1].partition(".")
-    found = entries.get(_OWNERS.get(owner, owner) + dot + rest if dot else owner, [])
-    if not found and owner in ("model", "Hazard", "Digraph", "FinalSize", "DailyContact"):
-        found = entries.get(f"Model.{rest}") or (entries.get(rest, []) if owner == "model" else [])
+    owner, dot, member = match[1].partition(".")
+    found = entries.get(f"{_OWNERS.get(owner, owner)}.{member}" if dot else owner, [])
+    if not found and owner in _MODELS:
+        found = entries.get(f"Model.{member}") or entries.get(
+            member if owner == "model" else "", []
+        )
+    if re.fullmatch("[a-z]+", text):  # such as pairs or draws, which are mostly arguments
+        found = [x for x in found if x in (f"hhtrans.{text}", f"hhtrans.validation.{text}")]
     return found[0] if len(found) == 1 else None
 
 
@@ -69,7 +78,23 @@ def _link_prose(app: Sphinx, tree: nodes.document, page: str) -> None:
             link += code
 
 
+def _link_rest_of_code(app: Sphinx, page: str, _: str, context: dict[str, Any], __: Any) -> None:
+    """sphinx-codeautolink loses track of a model or a fit that comes from a chapter's function."""
+
+    def linked(match: re.Match[str]) -> str:
+        name = match[1] and entry_for(f"{match[1]}.{match[2]}", _entries(app.env))
+        if not name:
+            return match[0]
+        entry = app.env.domaindata["py"]["objects"][name]
+        address = f"{app.builder.get_relative_uri(page, entry.docname)}#{entry.node_id}"
+        return f'<a href="{address}" title="{name}" class="sphinx-codeautolink-a">{match[0]}</a>'
+
+    if "body" in context:
+        context["body"] = _LINK_OR_MEMBER.sub(linked, context["body"])
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("env-updated", _map_methods, priority=400)
     app.connect("doctree-resolved", _link_prose)
+    app.connect("html-page-context", _link_rest_of_code, priority=600)
     return {"parallel_read_safe": True}

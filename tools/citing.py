@@ -5,13 +5,13 @@ It gives the directive ``citation``: of the book or, given a label, of one table
 
 import os
 import re
+from functools import partial
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
 import yaml
 from docutils import nodes
 from sphinx.application import Sphinx
-from sphinx.util import texescape
 from sphinx.util.docutils import SphinxDirective
 
 from .exhibits import number_of
@@ -65,8 +65,7 @@ def citation(part: str = "", place: str = "") -> Citation:
     within = f"{part.rstrip('.')}. In: {book}" if part else book
     text = f"{', '.join(authors)} ({year}). {within}. {note}. {url}".strip()
 
-    texescape.init()
-    tex = texescape.escape
+    tex = partial(re.sub, r"[#$%&_{}]", r"\\\g<0>")
     fields = {
         "author": " and ".join(f"{{{tex(name)}}}" for name in authors),
         "title": f"{{{tex(part.rstrip('.') or book)}}}",
@@ -97,7 +96,7 @@ def _fill(app: Sphinx, tree: nodes.document, _: str) -> None:
         part = place = ""
         if node["label"]:
             page, label, caption = app.env.domaindata["std"]["labels"][node["label"]]
-            part = f"{number_of(app.env, page, label)}: {caption}"
+            part = f"{app.env.titles[page].astext()}. {number_of(app.env, page, label)}: {caption}"
             place = f"{app.builder.get_target_uri(page)}#{label}"
         text, bibtex = citation(part, place)
         quote = nodes.block_quote("", nodes.paragraph(text, text))

@@ -24,6 +24,7 @@ from .obtaining import FOLDER, RESULTS_ARCHIVE
 type Rows = list[list[str]]
 
 _INTERVAL = " (95% interval)"
+_VERDICT = ["Printed", "Ours", "Rule", "Verdict"]
 _OF_A_VERDICT = {
     "printed_lower": "Printed, lower",
     "printed_upper": "Printed, upper",
@@ -54,7 +55,8 @@ _ENTRIES: dict[str, list[Entry]] = {}  # by page
 
 def as_on_the_page(rows: Rows, headings: list[str]) -> Rows:
     """A frame's CSV under the `headings` that its page shows, without any empty column."""
-    names = dict(_OF_A_VERDICT) if headings[-4:] == ["Printed", "Ours", "Rule", "Verdict"] else {}
+    is_verdict = headings[-4:] == _VERDICT
+    names = dict(_OF_A_VERDICT) if is_verdict else {}
     point = next((x.removesuffix(_INTERVAL) for x in headings if x.endswith(_INTERVAL)), None)
     if point:
         names |= {end: f"{point}, {end}" for end in ("lower", "upper")}
@@ -67,6 +69,10 @@ def as_on_the_page(rows: Rows, headings: list[str]) -> Rows:
             name = names.get(name, heading(name)).replace(_INTERVAL, "")
         if any(cells):
             columns.append([name, *cells])
+    if is_verdict:  # its frame has them in another order
+        columns.sort(
+            key=lambda x: _VERDICT.index(y) if (y := x[0].split(",")[0]) in _VERDICT else -1
+        )
     return [list(row) for row in zip(*columns, strict=True)]
 
 

@@ -6,7 +6,9 @@ caption and a label, like those that the directives ``table`` and ``figure`` mak
 """
 
 import base64
+import hashlib
 import html
+import itertools
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -84,13 +86,14 @@ class Exhibits(SphinxTransform):
                 link.replace_self(addnodes.pending_xref("", words, refwarn=True, **target, **role))
 
     def _describe_images(self) -> None:
-        """myst-nb drops the alt text in an output's metadata, though not that in a cell's."""
-        marks = RESULTS[page].metadata() if (page := self.env.docname) in RESULTS else []
-        texts = [mark["image/png"]["alt"] for mark in marks if "alt" in mark.get("image/png", {})]
-        images = self.document.findall(nodes.image)
-        bare = [x for x in images if "alt" not in x and x.parent.get("mime_type") == "image/png"]
-        for image, text in zip(bare, texts, strict=True):
-            image["alt"] = text
+        """myst-nb drops the alt text in an output's metadata. It names an image by its checksum."""
+        results, texts = RESULTS.get(self.env.docname), {}
+        for output in itertools.chain(*results.outputs) if results else []:
+            if text := output.get("metadata", {}).get("image/png", {}).get("alt"):
+                texts[hashlib.sha256(base64.b64decode(output.data["image/png"])).hexdigest()] = text
+        for image in self.document.findall(nodes.image):
+            if text := texts.get(Path(image["uri"]).stem):
+                image["alt"] = text
 
     def _figure(self, node: nodes.raw, match: re.Match[str]) -> None:
         """`page.figure` shows two outputs: the image, and then its caption."""

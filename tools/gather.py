@@ -141,7 +141,7 @@ def _speed(app: Sphinx, _: Link) -> str:
 
 def _bulk_and_tails(peers: pd.DataFrame) -> pd.DataFrame:
     """The benchmark records both in one cell, as in "13,963 (8,339)"."""
-    columns = {}
+    columns: dict[str, pd.Series] = {}
     for name, cells in peers.items():
         both = cells.str.replace(",", "").str.extract(r"([\d.]+) \(([\d.]+)\)")
         columns |= {name: both[0], f"{name}, tails": both[1]}

@@ -25,6 +25,7 @@ from .source import ROOT
 
 SITE = ROOT / "_build" / "html"
 
+_LARGEST_VECTOR = 400_000  # bytes; as vectors, thousands of draws make a page slow to open
 _NUMBER = """pages => document.querySelectorAll(".hh-contents a").forEach(
     link => link.dataset.page = pages[link.getAttribute("href").slice(1)]
 )"""
@@ -53,7 +54,9 @@ def _article(page: str, soup: BeautifulSoup) -> Tag:
     """A page's text, with its links leading within the PDF, and never to this machine's files."""
     (article,) = soup.select("article.bd-article")
     for figure in article.select("figure:has(.hh-download)"):
-        figure.select("img")[0]["src"] = figure.select(".hh-download")[0]["href"]  # the vector
+        vector = str(figure.select(".hh-download")[0]["href"])
+        if (SITE / _from_the_top(page, vector)).stat().st_size < _LARGEST_VECTOR:
+            figure.select("img")[0]["src"] = vector
     for each in article.select(".headerlink, .hh-download"):
         each.decompose()
     for each in article.select("[id]:not(#bibliography)"):
@@ -87,7 +90,8 @@ def _contents(articles: dict[str, Tag]) -> Iterator[str]:
 
 def _one_page() -> str:
     """The title, the contents and every page, under the styles that any of them has."""
-    articles, head = {}, {}
+    articles: dict[str, Tag] = {}
+    head: dict[str, None] = {}  # each tag once, in order
     for page in contents():
         soup = BeautifulSoup((SITE / f"{page}.html").read_text("utf-8"), "html.parser")
         for tag in soup.select(

@@ -62,12 +62,15 @@ class Results(NamedTuple):
 
 
 class Shelf:
-    """Where one chapter's results are kept. Make it before the chapter runs."""
+    """Where one chapter's results are kept. Make it before the chapter runs.
 
-    def __init__(self, root: Path, chapter: Path) -> None:
+    Shelves that are made together can be given the `shared_inputs`, to find them only once.
+    """
+
+    def __init__(self, root: Path, chapter: Path, shared: Inputs | None = None) -> None:
         self._root, self._chapter = root, chapter
         self._file = root / "_build" / "results" / chapter.relative_to(root).with_suffix(".json")
-        self._before = inputs(root, chapter)
+        self._before = (shared or shared_inputs(root)) | own_inputs(root, chapter)
 
     def current(self) -> Results | None:
         """The results that were kept, unless any input has changed since."""
@@ -81,31 +84,38 @@ class Shelf:
 
     def keep(self, results: Results) -> None:
         """Do nothing if an input changed during the run, other than the pins that it wrote."""
-        after = inputs(self._root, self._chapter)
+        after = shared_inputs(self._root) | own_inputs(self._root, self._chapter)
         if after | {"pins": ""} == self._before | {"pins": ""}:
             self._file.parent.mkdir(parents=True, exist_ok=True)
             self._file.write_text(json.dumps({"inputs": after} | results._asdict()), "utf-8")
 
 
-def inputs(root: Path, chapter: Path) -> Inputs:
-    """A fingerprint of each thing that a chapter's results can depend on."""
+def own_inputs(root: Path, chapter: Path) -> Inputs:
+    """A fingerprint of each thing that this chapter's results alone can depend on."""
     pins = root / "tests" / "pins" / chapter.relative_to(root / "book")
-    beside = [path for path in _within(root / "book") if path.suffix not in (".md", ".ipynb")]
+    modules = [path for path in _within(root / "book") if path.suffix == ".py"]
+    return {
+        "text": _digest([chapter]),
+        "helpers": _digest(_helpers(chapter, modules)),
+        "pins": _digest(pins.parent.glob(f"{pins.stem}*.txt")),
+    }
+
+
+def shared_inputs(root: Path) -> Inputs:
+    """A fingerprint of each thing that every chapter's results can depend on."""
+    examples = [x for x in _within(root / "book") if x.suffix not in (".md", ".ipynb", ".py")]
     settings = {"HHTRANS_REPLICATES": "1"} | {
         name: value
         for name, value in os.environ.items()
         if name.startswith(_SETTINGS) and name not in _NO_SETTINGS
     }
     return {
-        "text": _digest([chapter]),
-        "helpers": _digest(_helpers(chapter, [path for path in beside if path.suffix == ".py"])),
-        "examples": _digest(path for path in beside if path.suffix != ".py"),
+        "examples": _digest(examples),
         "package": _digest(_within(Path(hhtrans.__file__).parent)),
         "data": _digest(_within(papers.DATA)),
         "public files": str(public_files()),
         "settings": str(sorted(settings.items())),
         "runners": _digest(root / "tools" / f"{name}.py" for name in _RUNNERS),
-        "pins": _digest(pins.parent.glob(f"{pins.stem}*.txt")),
         "requirements": _digest([root / "requirements.txt"]),
         "installed": str(_installed(root / "requirements.txt")),
         "machine": f"{sys.version} {platform.platform()} {get_host_cpu_name()}",

@@ -16,20 +16,15 @@ from jupyter_cache.executors.utils import ExecutionResult, single_nb_execution
 from nbformat import NotebookNode
 from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
-from sphinx.errors import SphinxError
 
 from .kernels import connection
 from .order import code_cells, is_chapter, likely_length, replacements
-from .results import KERNEL_SETTINGS, Results, Shelf
+from .results import KERNEL_SETTINGS, Results, Shelf, shared_inputs
 
 RESULTS: dict[str, Results] = {}  # of each chapter in this build, by its page
 
 _AT_ONCE = 2  # on half the cores each, since no chapter keeps all of them busy
 _WHY = "Nothing that the others depend on has changed; make book FORCE=1 runs them too."
-
-
-class ChapterError(SphinxError):
-    category = "A chapter failed"
 
 
 def _execute(chapter: tuple[str, Path]) -> tuple[str, Results, str | None]:
@@ -46,7 +41,9 @@ def _execute(chapter: tuple[str, Path]) -> tuple[str, Results, str | None]:
 
 def _run_chapters(app: Sphinx, env: BuildEnvironment, pages: list[str]) -> None:
     paths = {page: Path(env.doc2path(page)) for page in pages}
-    shelves = {page: Shelf(Path(app.srcdir), x) for page, x in paths.items() if is_chapter(x)}
+    root = Path(app.srcdir)
+    shared = shared_inputs(root)
+    shelves = {page: Shelf(root, x, shared) for page, x in paths.items() if is_chapter(x)}
     RESULTS.update({page: kept for page, shelf in shelves.items() if (kept := shelf.current())})
     waiting = [(page, paths[page]) for page in shelves if page not in RESULTS]
     waiting.sort(key=lambda chapter: likely_length(chapter[1]), reverse=True)
@@ -63,7 +60,7 @@ def _run_chapters(app: Sphinx, env: BuildEnvironment, pages: list[str]) -> None:
                 RESULTS[page] = results
                 shelves[page].keep(results)
     if failed := [page for page in shelves if page not in RESULTS]:
-        raise ChapterError(f"An error stopped {', '.join(failed)}. Its traceback is above.")
+        raise SystemExit(f"An error stopped {', '.join(failed)}. Its traceback is above.")
 
     def fill(notebook: NotebookNode, cwd: str, **_: Any) -> ExecutionResult:
         RESULTS[env.docname].fill(notebook)
@@ -72,7 +69,6 @@ def _run_chapters(app: Sphinx, env: BuildEnvironment, pages: list[str]) -> None:
     vars(myst_nb.core.execute.direct)["single_nb_execution"] = fill  # myst-nb's executor
     for name in ("sphinx_multitoc_numbering", "sphinx-mathjax-offline"):
         app.extensions[name].parallel_read_safe = True  # they do nothing while pages are read
-        app.extensions[name].parallel_write_safe = True
 
 
 def _say(line: str) -> None:
@@ -84,4 +80,6 @@ def setup(app: Sphinx) -> dict[str, bool]:
     # Sphinx sees only a page's own text change, so every page is read afresh.
     app.connect("env-get-outdated", lambda _, env, *__: env.found_docs)
     app.connect("env-before-read-docs", _run_chapters)
+    # Sphinx writes the pages in one process fewer than it read them in.
+    app.connect("env-updated", lambda app, _: setattr(app, "parallel", app.parallel + 1))
     return {"parallel_read_safe": True}

@@ -7,6 +7,8 @@ from typing import Any
 
 import jupytext
 import nbformat
+from docutils import nodes
+from sphinx import addnodes
 from sphinx.application import Sphinx
 
 from hhtrans import __version__
@@ -33,6 +35,13 @@ def _finish_page(app: Sphinx, page: str, _: str, context: dict[str, Any], __: An
         *(f'<a href="{to}">{text}</a>' for text, to in links.items()),
     ]
     context["theme_extra_footer"] = f"<p>{' · '.join(parts)}</p>"
+
+
+def _index_whole_pages(_: Sphinx, tree: nodes.document, __: str) -> None:
+    """Index entries above a title lead to the whole page, which a search can then summarise."""
+    for node in tree.children:
+        if isinstance(node, addnodes.index):
+            node["entries"] = [(kind, term, "", *more) for kind, term, _, *more in node["entries"]]
 
 
 def _address(app: Sphinx, page: str, link: str) -> str | None:
@@ -66,6 +75,7 @@ def _configure(_: Sphinx, config: Any) -> None:
 
 def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("config-inited", _configure)
+    app.connect("doctree-resolved", _index_whole_pages)
     app.connect("html-page-context", _finish_page, priority=400)
     app.connect("build-finished", _write_downloads)
     return {"parallel_read_safe": True}

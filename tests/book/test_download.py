@@ -4,6 +4,7 @@ import jupytext
 import nbclient
 import nbformat
 import pytest
+from nbformat.v4 import new_code_cell, new_markdown_cell
 from support import ROOT
 
 from tools.download import modules_for, self_contained
@@ -13,6 +14,17 @@ def test_a_module_brings_those_that_it_imports():
     names = [path.stem for path in modules_for("from bookkeeping import diagrams, petrie_figures")]
     assert names == ["__init__", "diagrams", "layouts", "petrie", "petrie_figures"]
     assert modules_for("import hhtrans") == []
+
+
+def test_a_link_leads_to_the_site_or_keeps_only_its_words(tmp_path):
+    links = "[a](../b/c.md#d-e), [f\ng](h.md), [i](#table-j) and [k](https://example.org/l.md)"
+    cells = [new_markdown_cell(links), new_code_cell(f'page.say("""{links}""")\nx[0](y)')]
+    notebook = nbformat.v4.new_notebook(cells=cells)
+    _, prose, code = self_contained(notebook, tmp_path).cells
+    assert prose.source == "a, f\ng, i and [k](https://example.org/l.md)"
+    assert code.source == f'page.say("""{prose.source}""")\nx[0](y)'
+    _, prose, _ = self_contained(notebook, tmp_path, lambda link: f"<{link}>").cells
+    assert prose.source.startswith("[a](<../b/c.md#d-e>), [f\ng](<h.md>), [i](<#table-j>) and")
 
 
 @pytest.mark.slow

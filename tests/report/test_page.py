@@ -2,6 +2,7 @@ import base64
 import io
 import re
 
+import matplotlib.pyplot as plt
 import pandas as pd
 import pytest
 
@@ -64,3 +65,16 @@ def test_only_an_expected_warning_is_hidden(monkeypatch):
         ht.errors.warn("It is on the boundary.")
         ht.errors.warn("The chains disagree.")
     assert (shown, len(messages)) == (["The chains disagree."], 2)
+
+
+def test_a_name_gives_a_link_and_a_file_and_stays_text(monkeypatch):
+    shown = []
+    monkeypatch.setattr(page, "display", lambda output, **_: shown.append(output))
+    page.table(pd.DataFrame({"risk": [0.1]}), "Risks.", data="synthetic", name='My "risks"')
+    page.figure(plt.subplots()[1], "Risks.", "Nothing.", name="my-risks")
+    page.table(pd.DataFrame({"risk": [0.1]}), "Risks.")
+    table, _, caption, unnamed = shown
+    assert ' id="table-my-risks">' in table["text/html"]
+    assert 'download="my-risks-synthetic.csv"' in table["text/html"]
+    assert ' id="figure-my-risks">' in caption["text/html"]
+    assert " id=" not in unnamed["text/html"]

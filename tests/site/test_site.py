@@ -1,25 +1,15 @@
 """The built book, in Chromium with no network. Run by ``make browse``, after ``make book``."""
 
-import functools
-import http.server
-import os
 import re
-import shutil
-import threading
 from urllib.parse import unquote, urldefrag
 
-import nbformat
-import pandas as pd
 import pytest
-import yaml
-from playwright.sync_api import sync_playwright
-from support import ROOT
+from support import ROOT, SITE
+
+from tools.order import contents
 
 pytestmark = pytest.mark.site
 
-SITE = ROOT / "_build" / "html"
-CONTENTS = yaml.safe_load((ROOT / "_toc.yml").read_text())
-PAGES = [CONTENTS["root"], *(c["file"] for part in CONTENTS["parts"] for c in part["chapters"])]
 # Every table and figure in the texts that we have, by kind and number.
 PRINTED = {
     "Klick 2011": {"Table": 2, "eTable": 5, "eFigure": 3},
@@ -34,43 +24,7 @@ NO_VERDICT = {
 }
 
 
-@pytest.fixture(scope="module")
-def site():
-    assert SITE.is_dir(), "Build the book first: make book."
-    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=SITE)
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield f"http://127.0.0.1:{server.server_port}/"
-        server.shutdown()
-
-
-@pytest.fixture(scope="module")
-def browser():
-    names = [os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome"]
-    path = next(filter(None, map(shutil.which, names)), None)
-    assert path, "Install Chromium, or set CHROMIUM to its path."
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=["--disable-quic"])
-
-
-@pytest.fixture
-def tab(browser, site):
-    """A tab that fails the test on a script error, a missing file or a request to another host."""
-    tab, faults = browser.new_page(viewport={"width": 1366, "height": 900}), []
-
-    def refuse(route):
-        faults.append(route.request.url)
-        route.abort()
-
-    tab.route(lambda url: not url.startswith(site), refuse)
-    tab.on("pageerror", lambda error: faults.append(str(error)))
-    tab.on("response", lambda response: response.status >= 400 and faults.append(response.url))
-    yield tab
-    tab.close()
-    assert not faults
-
-
-@pytest.mark.parametrize("name", PAGES)
+@pytest.mark.parametrize("name", contents())
 def test_page(tab, site, name):
     tab.goto(f"{site}{name}.html")
     tab.evaluate("window.MathJax?.startup?.promise")
@@ -90,6 +44,7 @@ def test_page(tab, site, name):
             assert not anchor or f'id="{unquote(anchor)}"' in target.read_text("utf-8"), link
 
     assert str(ROOT) not in tab.content()
+    assert "github.com/executablebooks" not in tab.content()  # Jupyter Book's default repository
     assert article.locator(".stderr, .traceback").count() == 0
     assert not re.search(r"Warning:|it/s\]|\bnan\b|\$\$|\\frac", article.inner_text())
     assert "Version " in tab.locator("footer.bd-footer-content").inner_text()
@@ -121,21 +76,100 @@ def test_the_menu_opens_on_a_phone(tab, site):
     tab.set_viewport_size({"width": 375, "height": 800})
     tab.goto(f"{site}book/index.html")
     tab.locator(".primary-toggle:visible").click()
-    tab.get_by_role("link", name="Your own data", exact=True).click(timeout=3000)
+    tab.get_by_role("link", name=re.compile(r"^\d+\. Your own data$")).click(timeout=3000)
     assert tab.url.endswith("your-own-data.html")
 
 
-def test_search(tab, site):
-    tab.goto(f"{site}search.html?q=Weibull")
-    tab.locator("#search-results a", has_text="Petrie 2017").first.wait_for()
-
-
-def test_downloads(tab, site):
+def test_the_contents_close_on_a_phone_once_a_section_is_chosen(tab, site):
+    tab.set_viewport_size({"width": 375, "height": 800})
     tab.goto(f"{site}book/papers/klick-2011.html")
-    with tab.expect_download() as download:
-        tab.get_by_text("Download CSV").first.click()
-    assert pd.read_csv(download.value.path())["cases"][0] == 54
-    for name in PAGES:
-        if (ROOT / f"{name}.md").read_text("utf-8").startswith("---"):
-            assert f"_sources/{name}.ipynb" in (SITE / f"{name}.html").read_text("utf-8")
-            nbformat.validate(nbformat.read(SITE / "_sources" / f"{name}.ipynb", 4))
+    tab.locator(".secondary-toggle:visible").click()
+    tab.locator("dialog[open]").get_by_role("link", name="Exercises").click()
+    tab.wait_for_function("!document.querySelector('dialog[open]')", timeout=3000)
+    wait_until_in_sight(tab, "#exercises > h2")
+
+
+def wait_until_in_sight(tab, selector):
+    top = f"document.querySelector('{selector}').getBoundingClientRect().top"
+    tab.wait_for_function(f"0 <= {top} && {top} < innerHeight", timeout=5000)
+    assert tab.locator(selector).is_visible()
+
+
+@pytest.mark.parametrize("name", ["index", "guide/your-own-data"])
+def test_a_figure_opens_at_full_size_on_a_phone(tab, site, name):
+    tab.set_viewport_size({"width": 375, "height": 800})
+    tab.goto(f"{site}book/{name}.html")
+    image = tab.locator("figure img").first
+    width, address = image.evaluate("x => [x.naturalWidth, x.src]")
+    assert width > 1.5 * image.bounding_box()["width"]
+    image.click()
+    tab.wait_for_url(address)
+
+
+def test_going_back_from_a_verdict_keeps_the_scorecard(tab, site):
+    tab.set_viewport_size({"width": 375, "height": 800})
+    tab.goto(f"{site}book/index.html")
+    cards = tab.locator(".hh-score")
+    for k in (0, 2):
+        cards.nth(k).locator("summary").click()
+    link = cards.nth(2).locator("th a").nth(2)
+    link.scroll_into_view_if_needed()
+    before = link.bounding_box()["y"]
+    link.click()
+    tab.wait_for_url(re.compile("#ainslie"))
+    wait_until_in_sight(tab, f"#{urldefrag(tab.url).fragment}")
+    tab.go_back()
+    assert cards.evaluate_all("all => all.map(x => x.open)") == [True, False, True, False, False]
+    moved = f"x => Math.abs(x.getBoundingClientRect().top - {before}) < 5"
+    tab.wait_for_function(moved, arg=link.element_handle(), timeout=5000)
+
+
+def test_a_link_to_a_table_within_two_folds_shows_it(tab, site):
+    tab.goto(f"{site}book/papers/klick-2011.html#table-klick-2011-etable-3")
+    wait_until_in_sight(tab, "#table-klick-2011-etable-3")
+
+
+@pytest.mark.parametrize(
+    ("words", "name"),
+    [
+        ("sensitivity", "validation/missed-cases"),
+        ("install", "guide/install"),
+        ("attack rate", "guide/attack-rates"),
+        ("power", "guide/study-design"),
+        ("Sample size", "guide/study-design"),
+        ("Petrie", "papers/petrie-2017"),
+    ],
+)
+def test_search(tab, site, words, name):
+    tab.goto(f"{site}search.html?q={words}")
+    tab.get_by_text("Search finished").wait_for()
+    found = tab.locator("#search-results li > a").evaluate_all("all => all.map(a => a.pathname)")
+    assert f"/book/{name}.html" in found[:3]
+
+
+@pytest.mark.parametrize(
+    ("name", "within", "text", "entry"),
+    [
+        ("guide/your-own-data", "pre", "ht.read_study", "read_study"),
+        ("guide/your-own-data", "pre", "model.sample", "models.base.Model.sample"),
+        ("guide/your-own-data", "pre", "fit.table", "Fit.table"),
+        ("papers/klick-2011", "pre", "fit.summary", "Fit.summary"),
+        ("guide/your-own-data", "p", "from_swabs", "from_swabs"),
+        ("guide/your-own-data", "p", "fit.methods()", "Fit.methods"),
+        (
+            "guide/attack-rates",
+            "p",
+            "model.mean_serial_interval(fit)",
+            "Hazard.mean_serial_interval",
+        ),
+        ("guide/attack-rates", "p", "pairs", None),  # an argument, and not plots.pairs
+    ],
+)
+def test_a_name_links_to_its_entry(tab, site, name, within, text, entry):
+    tab.goto(f"{site}book/{name}.html")
+    assert text in tab.locator("article.bd-article").text_content()
+    links = tab.locator(f"article {within} a").evaluate_all(
+        "all => all.map(a => [a.textContent, a.href])"
+    )
+    expected = {f"{site}book/reference/api.html#hhtrans.{entry}"} if entry else set()
+    assert {address for words, address in links if words == text} == expected

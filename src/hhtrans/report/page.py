@@ -161,7 +161,7 @@ def figure(axes: Any, caption: str, alt: str, data: str | None = None, *, name: 
     png = io.BytesIO()
     canvas.savefig(png, format="png", dpi=130, bbox_inches="tight", facecolor="white")
     plt.close(canvas)
-    image = Image(png.getvalue(), alt=alt)
+    image: Any = Image(png.getvalue(), alt=alt)
     image.figure = canvas  # for a formatter that would draw it in another form
     display(image)
     _show(f'<p class="hh-caption"{named("figure", name)}>{captioned(caption, data)}</p>', caption)
