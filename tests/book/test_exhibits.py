@@ -59,7 +59,7 @@ def test_unnamed_results_are_numbered_too_and_a_wrong_link_fails(tmp_path):
     assert done.returncode == 0, done.stderr
     page = (tmp_path / "_build/html/book/own.html").read_text("utf-8")
     assert 'numref">Table 0.3<' in page
-    assert page.count("Risks &lt;b&gt; &amp; *more*.") == 3
+    assert page.count(">Risks &lt;b&gt; &amp; *more*.") == 3
     assert (page.count("<img"), page.count('alt="Empty axes."')) == (2, 1)
     with zipfile.ZipFile(next(tmp_path.glob("_build/html/downloads/*.zip"))) as archive:
         files = {name.split("/", 1)[1]: archive.read(name) for name in archive.namelist()}
