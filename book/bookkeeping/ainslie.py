@@ -51,6 +51,7 @@ def two_intervals(effects: pd.DataFrame, bootstrap: pd.DataFrame) -> pd.DataFram
     """Estimates and their true values, and beside them a bootstrap's intervals."""
     both = {"estimate (95% interval)": effects, "bootstrap interval": bootstrap.loc[effects.index]}
     text = pd.DataFrame({k: x.apply(page.interval, axis=1, digits=2) for k, x in both.items()})
+    text.index = effects.index
     text.insert(1, "true", effects["true"])
     parts = {end: pd.DataFrame({k: x[end] for k, x in both.items()}) for end in ENDS}
     parts["estimate"]["true"] = effects["true"]
