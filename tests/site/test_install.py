@@ -90,6 +90,11 @@ def test_the_package(tab, site, shell, tmp_path):
     api = (ROOT / "book" / "reference" / "api.md").read_text("utf-8")
     python(IMPORT_ALL.format(names=re.findall(r"auto(\w+):: ([\w.]+)", api)))
 
+    if (ROOT / ".git").exists():  # pip can install from a repository's address too
+        again = f"pip uninstall --quiet --yes hhtrans\npip install --quiet 'git+{ROOT.as_uri()}'"
+        shell(f". .venv/bin/activate\n{again}", tmp_path, PATH=os.environ["PATH"])
+        assert "423 people" in python(example)
+
 
 def test_the_whole_book_builds_without_git_and_with_its_addresses(
     tab, site, serve, shell, tmp_path

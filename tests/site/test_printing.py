@@ -2,6 +2,7 @@
 
 import io
 import re
+import unicodedata
 
 import pytest
 from bs4 import BeautifulSoup
@@ -16,7 +17,8 @@ pytestmark = pytest.mark.site
 def texts(file):
     import pypdf
 
-    return [re.sub(r"\s+", "", page.extract_text()) for page in pypdf.PdfReader(file).pages]
+    found = (page.extract_text() for page in pypdf.PdfReader(file).pages)
+    return [re.sub(r"\s+", "", unicodedata.normalize("NFKC", text)) for text in found]  # ligatures
 
 
 def test_printing_a_page_opens_its_folds_and_then_closes_them(tab, site):
