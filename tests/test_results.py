@@ -1,9 +1,12 @@
 """A chapter's results are kept until anything that they can depend on changes."""
 
+import contextlib
 import os
 import shutil
+import signal
 import subprocess
 import sys
+import time
 from types import SimpleNamespace
 
 import pytest
@@ -205,6 +208,34 @@ def test_the_tests_and_the_build_skip_a_cell_whose_data_are_lacking(pytester, mo
     assert (page.count("This section has no results"), page.count("SystemError")) == (1, 3)
     result = pytester.runpytest_inprocess("book", "-p", "no:nbval", "-p", "tools.chapters")
     result.assert_outcomes(passed=1, skipped=3)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(os.name != "posix", reason="it signals a group of processes")
+def test_ctrl_c_ends_the_build_and_starts_no_other_chapter(tmp_path):
+    (tmp_path / "book").mkdir()
+    for name in "abc":
+        text = CHAPTER.format(name=name, code="__import__('time').sleep(600)")
+        (tmp_path / "book" / f"{name}.md").write_text(text)
+    (tmp_path / "_config.yml").write_text(CONFIG)
+    contents = "root: book/a\nformat: jb-book\nchapters: [{file: book/b}, {file: book/c}]"
+    (tmp_path / "_toc.yml").write_text(contents)
+    (log := tmp_path / "runs.log").touch()
+    main = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+    main += "from jupyter_book.cli.main import main; main()"
+    command = [sys.executable, "-c", main, "build", "."]
+    build = subprocess.Popen(command, cwd=tmp_path, start_new_session=True)
+    try:
+        while not log.read_text() and build.poll() is None:
+            time.sleep(0.2)
+        assert build.poll() is None
+        time.sleep(3)  # for the second kernel to start
+        os.killpg(build.pid, signal.SIGINT)
+        assert build.wait(timeout=120)
+    finally:
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(build.pid, signal.SIGKILL)
+    assert len(log.read_text().split()) < 3
 
 
 def test_the_published_site_runs_every_chapter():

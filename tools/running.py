@@ -3,9 +3,10 @@
 A chapter whose `results` are current is not run again.
 """
 
-import multiprocessing
 import os
 import sys
+from collections.abc import Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from pathlib import Path
 from typing import Any
 
@@ -21,15 +22,15 @@ from .kernels import connection
 from .order import code_cells, is_chapter, likely_length, replacements
 from .results import KERNEL_SETTINGS, Results, Shelf, shared_inputs
 
+type Run = tuple[str, Results, str | None]  # a page, its results, and the traceback of any error
+
 RESULTS: dict[str, Results] = {}  # of each chapter in this build, by its page
 
 _AT_ONCE = 2  # on half the cores each, since no chapter keeps all of them busy
 _WHY = "Nothing that the others depend on has changed; make book FORCE=1 runs them too."
 
 
-def _execute(chapter: tuple[str, Path]) -> tuple[str, Results, str | None]:
-    """A chapter's page, its results, and the traceback of any error."""
-    page, path = chapter
+def _execute(page: str, path: Path) -> Run:
     notebook = jupytext.read(path)
     cells = code_cells(notebook)
     for number, code in replacements(cells).items():
@@ -37,6 +38,18 @@ def _execute(chapter: tuple[str, Path]) -> tuple[str, Results, str | None]:
     with connection() as config:
         run = single_nb_execution(notebook, str(path.parent), None, False, config=config)
     return page, Results([cell.outputs for cell in cells], run.time), run.err and str(run.err)
+
+
+def _side_by_side(chapters: list[tuple[str, Path]], at_once: int) -> Iterator[Run]:
+    """Each as it ends. None is queued in the pool, where Ctrl-C would not keep it from starting."""
+    waiting = chapters[::-1]
+    running: set[Future[Run]] = set()
+    with ProcessPoolExecutor(at_once) as pool:
+        while waiting or running:
+            while waiting and len(running) < at_once:
+                running.add(pool.submit(_execute, *waiting.pop()))
+            done, running = wait(running, return_when=FIRST_COMPLETED)
+            yield from (future.result() for future in done)
 
 
 def _run_chapters(app: Sphinx, env: BuildEnvironment, pages: list[str]) -> None:
@@ -52,13 +65,12 @@ def _run_chapters(app: Sphinx, env: BuildEnvironment, pages: list[str]) -> None:
     cores = joblib.cpu_count()
     app.parallel = min(cores, _AT_ONCE)
     os.environ["LOKY_MAX_CPU_COUNT"] = str(cores // app.parallel)
-    with multiprocessing.Pool(app.parallel) as pool:
-        for count, (page, results, error) in enumerate(pool.imap_unordered(_execute, waiting), 1):
-            outcome = f"{results.seconds:.0f} s" + (f"  FAILED\n{error}" if error else "")
-            _say(f"[{count}/{len(waiting)}] {page.removeprefix('book/')}  {outcome}")
-            if not error:
-                RESULTS[page] = results
-                shelves[page].keep(results)
+    for count, (page, results, error) in enumerate(_side_by_side(waiting, app.parallel), 1):
+        outcome = f"{results.seconds:.0f} s" + (f"  FAILED\n{error}" if error else "")
+        _say(f"[{count}/{len(waiting)}] {page.removeprefix('book/')}  {outcome}")
+        if not error:
+            RESULTS[page] = results
+            shelves[page].keep(results)
     if failed := [page for page in shelves if page not in RESULTS]:
         raise SystemExit(f"An error stopped {', '.join(failed)}. Its traceback is above.")
 
