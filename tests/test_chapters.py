@@ -7,7 +7,6 @@ from pathlib import Path
 
 import jupytext
 import pytest
-import yaml
 from jupyter_client.manager import KernelManager
 from nbformat.v4 import new_code_cell
 from support import ROOT
@@ -104,10 +103,8 @@ def test_a_folder_too_deep_for_a_socket_falls_back_to_ports(tmp_path, monkeypatc
 
 
 def test_every_page_is_in_the_contents():
-    contents = yaml.safe_load((ROOT / "_toc.yml").read_text())
-    listed = {entry["file"] for part in contents["parts"] for entry in part["chapters"]}
     pages = {p.relative_to(ROOT).with_suffix("").as_posix() for p in (ROOT / "book").rglob("*.md")}
-    assert pages == listed | {contents["root"]}
+    assert pages == set(order.contents())
 
 
 def code_cells(path):

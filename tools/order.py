@@ -1,5 +1,6 @@
 """The order of the pages, which cells are executed, and which pages to start first."""
 
+import functools
 from pathlib import Path
 
 import yaml
@@ -8,6 +9,7 @@ from nbformat import NotebookNode
 from hhtrans.datasets import available
 
 
+@functools.cache
 def parts() -> dict[str, list[str]]:
     """The pages of each part of the book. The front page is a part with no caption."""
     toc = yaml.safe_load((Path(__file__).parents[1] / "_toc.yml").read_text("utf-8"))
