@@ -7,7 +7,6 @@ Its single page of HTML has no page numbers, and gives one anchor to sections of
 import html
 import io
 import os
-import posixpath
 import shutil
 import sys
 from collections.abc import Iterator
@@ -17,6 +16,7 @@ from urllib.parse import urlsplit
 import pypdf
 from bs4 import BeautifulSoup, Tag
 from playwright.sync_api import sync_playwright
+from sphinx.util import docname_join
 
 from .citing import addresses, citation
 from .obtaining import FOLDER, PDF
@@ -46,31 +46,27 @@ def _anchor(page: str, within: str = "") -> str:
     return f"p{contents().index(page)}-{within}"
 
 
-def _from_the_top(page: str, address: str) -> str:
-    return posixpath.normpath(posixpath.join(posixpath.dirname(page), address))
-
-
 def _article(page: str, soup: BeautifulSoup) -> Tag:
     """A page's text, with its links leading within the PDF, and never to this machine's files."""
     (article,) = soup.select("article.bd-article")
     for figure in article.select("figure:has(.hh-download)"):
         vector = str(figure.select(".hh-download")[0]["href"])
-        if (SITE / _from_the_top(page, vector)).stat().st_size < _LARGEST_VECTOR:
+        if (SITE / docname_join(page, vector)).stat().st_size < _LARGEST_VECTOR:
             figure.select("img")[0]["src"] = vector
     for each in article.select(".headerlink, .hh-download"):
         each.decompose()
     for each in article.select("[id]:not(#bibliography)"):
         each["id"] = _anchor(page, str(each["id"]))
     for image in article.select("img"):
-        image["src"] = _from_the_top(page, str(image["src"]))
+        image["src"] = docname_join(page, str(image["src"]))
     for link in article.select("a[href]"):
         if (to := urlsplit(str(link["href"]))).scheme:
             continue
-        target = _from_the_top(page, to.path).removesuffix(".html") if to.path else page
+        target = docname_join(page, to.path).removesuffix(".html") if to.path else page
         if target in contents():
             link["href"] = f"#{_anchor(target, to.fragment)}"
         elif addresses().site and not link.select("img"):
-            link["href"] = addresses().site + _from_the_top(page, to.path)
+            link["href"] = addresses().site + docname_join(page, to.path)
         else:
             link.unwrap()
     article.name, article["id"], article["class"] = "div", _anchor(page), "hh-page"
@@ -98,7 +94,7 @@ def _one_page() -> str:
             "link[rel=stylesheet], script[src*=mathjax], script[src*='/book.js']"
         ):
             attribute = "href" if tag.name == "link" else "src"
-            tag[attribute] = _from_the_top(page, str(tag[attribute]))
+            tag[attribute] = docname_join(page, str(tag[attribute]))
             head[str(tag)] = None
         for script in soup.select("script:-soup-contains('window.MathJax')"):
             head = {str(script): None} | head

@@ -1,6 +1,5 @@
 """A Sphinx extension that adjusts what the site's pages offer."""
 
-import posixpath
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,7 @@ import nbformat
 from docutils import nodes
 from sphinx import addnodes
 from sphinx.application import Sphinx
+from sphinx.util import docname_join
 
 from hhtrans import __version__
 
@@ -50,7 +50,7 @@ def _address(app: Sphinx, page: str, link: str) -> str | None:
         return None
     file, _, anchor = link.partition("#")
     if file:
-        page = posixpath.normpath(posixpath.join(posixpath.dirname(page), file.removesuffix(".md")))
+        page = docname_join(page, file.removesuffix(".md"))
     if heading := app.env.metadata[page].get("myst_slugs", {}).get(anchor):
         anchor = heading[1]
     elif anchor:
