@@ -5,13 +5,13 @@ import hashlib
 import html
 import io
 import re
+import sys
 import zipfile
 from pathlib import Path
 from typing import NamedTuple
 
 from docutils import nodes
 from sphinx.application import Sphinx
-from sphinx.util import logging
 from sphinx.util.osutil import relative_uri
 
 from hhtrans.display import inert
@@ -82,12 +82,12 @@ def _rows(table: nodes.Element) -> Rows:
         cells = re.findall(r"<th(?: [^>]*)?>(.*?)</th>", top)
         headings = [html.unescape(x.replace("<wbr>", "")) for x in cells]
         return as_on_the_page(list(csv.reader(io.StringIO(table["csv"], newline=""))), headings)
-    return [[inert(cell.astext()) for cell in row] for row in table.findall(nodes.row)]
+    return [[cell.astext() for cell in row] for row in table.findall(nodes.row)]
 
 
 def _csv(rows: Rows) -> bytes:
     text = io.StringIO()
-    csv.writer(text).writerows(rows)
+    csv.writer(text).writerows(map(inert, row) for row in rows)
     return text.getvalue().encode("utf-8-sig")  # the mark makes a spreadsheet read it as UTF-8
 
 
@@ -96,8 +96,10 @@ def _write_files(app: Sphinx, tree: nodes.document, page: str) -> None:
     address = app.builder.get_target_uri(page)
     for node in exhibits(tree):
         if not (node["names"] and (caption := caption_of(node))):
-            message = "This table or figure has no name or no caption, so it cannot be cited."
-            logging.getLogger(__name__).info(message, location=node)
+            print(
+                f"{page}: a {node.tagname} with no name or caption is not archived.",
+                file=sys.stderr,
+            )
             continue
         label, text = node["ids"][0], " ".join(caption.astext().split())
         stem = re.sub("^(table|figure)-", "", label)
@@ -139,7 +141,7 @@ def _write_archive(app: Sphinx, error: Exception | None) -> None:
     folder = Path(app.outdir, FOLDER)
     entries = [entry for page in app.env.collect_relations() for entry in _ENTRIES.get(page, [])]
     files = {entry.file: (folder / entry.file).read_bytes() for entry in entries}
-    files["index.csv"] = _csv([list(map(inert, row)) for row in [Entry._fields, *entries]])
+    files["index.csv"] = _csv([list(row) for row in [Entry._fields, *entries]])
     files["provenance.txt"] = _provenance(files, entries)
     sums = (f"{hashlib.sha256(content).hexdigest()}  {name}\n" for name, content in files.items())
     files["SHA256SUMS"] = "".join(sums).encode()

@@ -57,6 +57,7 @@ def test_unnamed_results_are_numbered_too_and_a_wrong_link_fails(tmp_path):
     (tmp_path / "_toc.yml").write_text("root: book/own\nformat: jb-book")
     done = build(CHAPTER)
     assert done.returncode == 0, done.stderr
+    assert "book/own: a table with no name or caption is not archived." in done.stderr
     page = (tmp_path / "_build/html/book/own.html").read_text("utf-8")
     assert 'numref">Table 0.3<' in page
     assert page.count(">Risks &lt;b&gt; &amp; *more*.") == 3
