@@ -42,9 +42,9 @@ def layout(table: pd.DataFrame, digits: int = 3) -> pd.DataFrame:
 
 def beside(comparison: pd.DataFrame) -> pd.DataFrame:
     """The paper's layout, with our figure in each cell and the printed one in brackets."""
-    ours, theirs = (layout(comparison[k].to_frame("estimate")) for k in ("estimate", "printed"))
-    parts = {k: _arrange(comparison[k]) for k in ("estimate", "printed")}
-    return with_numbers(pd.DataFrame(ours) + " [" + pd.DataFrame(theirs) + "]", parts)
+    numbers = comparison[["estimate", "printed"]]
+    text = numbers.map(lambda x: page.interval(pd.Series({"estimate": x}, ENDS), 3))
+    return laid_out(text["estimate"] + " [" + text["printed"] + "]", numbers, _arrange)
 
 
 def two_intervals(effects: pd.DataFrame, bootstrap: pd.DataFrame) -> pd.DataFrame:

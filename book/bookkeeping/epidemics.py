@@ -10,7 +10,7 @@ import pandas as pd
 import hhtrans as ht
 from hhtrans.report import page, plots
 
-from .layouts import ENDS, with_numbers
+from .layouts import ENDS, laid_out
 
 _LABELS = {
     "at home": "Share of infections caught at home",
@@ -85,6 +85,8 @@ def beside(results: pd.DataFrame, pooled: pd.Series, printed: pd.DataFrame) -> p
         places = 1 if row.name == "child" else 2
         return f"{row['lower']:.{places}f} to {row['upper']:.{places}f}, by epidemic"
 
-    shown = pd.DataFrame({name: table.apply(text, axis=1) for name, table in tables.items()})
-    parts = {end: pd.DataFrame({k: x[end] for k, x in tables.items()}) for end in ENDS}
-    return with_numbers(shown.rename(_LABELS), {k: x.rename(_LABELS) for k, x in parts.items()})
+    return laid_out(
+        pd.concat({name: table.apply(text, axis=1) for name, table in tables.items()}),
+        pd.concat(tables)[ENDS],
+        lambda x: x.unstack(0).loc[printed.index, list(tables)].rename(_LABELS),
+    )
