@@ -147,6 +147,11 @@ def test_search(tab, site, words, name):
     assert f"/book/{name}.html" in found[:3]
 
 
+def test_search_finds_a_word_that_is_only_in_the_text(tab, site):
+    tab.goto(f"{site}search.html?q=Weibull")
+    tab.locator("#search-results a", has_text="Petrie 2017").first.wait_for()
+
+
 @pytest.mark.parametrize(
     ("name", "within", "text", "entry"),
     [
