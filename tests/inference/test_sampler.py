@@ -104,10 +104,15 @@ def test_a_conjugate_posterior():
 @pytest.mark.filterwarnings("ignore::hhtrans.StudyWarning")
 @pytest.mark.parametrize(
     ("model", "method"),
-    [(ht.FinalSize, "adaptive"), (ht.FinalSize, "paper"), (ht.Digraph, "paper")],
+    [
+        (ht.FinalSize, "adaptive"),
+        (ht.FinalSize, "paper"),
+        (ht.Digraph, "paper"),
+        (ht.Hazard, "paper"),
+    ],
 )
 def test_the_seed_alone_decides_the_draws(model, method):
-    model = model(ht.datasets.klick_2011())
+    model = model(ht.datasets.hive_2010() if model is ht.Hazard else ht.datasets.klick_2011())
     one, two, other = (
         model.sample(seed, 100, 3, method=method, cores=cores).draws()
         for seed, cores in [(1, 1), (1, 2), (2, 1)]

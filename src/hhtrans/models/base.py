@@ -208,7 +208,8 @@ class Model:
             Draws kept from each chain: by default 2,000, or 10,000 for a paper's sampler.
         chains : int
         method : {"adaptive", "paper"}
-            `FinalSize` and `Digraph` also have their papers' own samplers, for comparison.
+            `FinalSize`, `Hazard` and `Digraph` also have their papers' own samplers, for
+            comparison. The model and its priors stay as they are.
         cores : int, optional
             By default, the ``n_jobs`` of ``joblib.parallel_config``, or else all.
         progress : bool

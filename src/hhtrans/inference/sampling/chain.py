@@ -1,4 +1,4 @@
-"""What the two kinds of chain share: a normal picture of the target, and any unseen data."""
+"""What the chains share: a normal picture of the target, and any unseen data."""
 
 import math
 from collections.abc import Callable
@@ -45,6 +45,12 @@ def nothing_unseen(theta: Reals, data: Packed, rng: np.random.Generator) -> floa
 def accept(log_odds: float, rng: np.random.Generator) -> bool:
     """Metropolis's rule."""
     return log_odds > -rng.standard_exponential()
+
+
+@step
+def tuned(size: float, accepted: bool) -> float:
+    """The next size of one parameter's step, so that 44% of its steps come to be accepted."""
+    return size * math.exp(0.02 * (accepted - 0.44))
 
 
 # A scale y on which a skewed posterior is nearer to normal. The logarithm of a rate that could be

@@ -78,7 +78,7 @@ def sample(likelihood: Likelihood, space: Space, run: Run, unseen: Unseen | None
     if len(space.free) <= _FEW and likelihood.cost < _SLIGHT:
         likelihood = likelihood.without_gradient()
     with working("Finding the mode" if run.progress else None):
-        normal = _at_mode(likelihood, space)
+        normal = at_mode(likelihood, space)
     chains = Chains(likelihood, space, run, unseen.redraw if unseen else None, normal)
     tuning = warm_up(chains.window, normal, run.chains, likelihood, unseen is not None)
     kind = _HAMILTONIAN if tuning.steps else _METROPOLIS
@@ -108,7 +108,7 @@ class Chains:
     ) -> None:
         self._likelihood, self._space, self._run, self._redraw = likelihood, space, run, redraw
         self._rngs = run.generators()
-        self._states = [_dispersed(likelihood, space, normal, rng) for rng in self._rngs]
+        self._states = [dispersed(likelihood, space, normal, rng) for rng in self._rngs]
         self._data = [likelihood.packed.copy() if redraw else likelihood.packed for _ in self._rngs]
 
     def go(self, tuning: Tuning, count: int, label: str) -> np.ndarray:
@@ -134,7 +134,7 @@ class Chains:
         return self.go(tuning, count, "Warming up")
 
 
-def _at_mode(likelihood: Likelihood, space: Space) -> Normal:
+def at_mode(likelihood: Likelihood, space: Space) -> Normal:
     """The normal approximation there.
 
     It is rounded, since a Hessian magnifies the likelihood's last digit, which can depend on the
@@ -151,7 +151,7 @@ def _at_mode(likelihood: Likelihood, space: Space) -> Normal:
     return Normal(np.round(mode.z / grain) * grain, root, np.linalg.inv(root))
 
 
-def _dispersed(
+def dispersed(
     likelihood: Likelihood, space: Space, normal: Normal, rng: np.random.Generator
 ) -> np.ndarray:
     """A start from twice the posterior's spread, so that R-hat has something to find.

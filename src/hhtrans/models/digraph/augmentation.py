@@ -21,7 +21,7 @@ from ...inference.compiling import jit, routine, step
 from ...inference.density import Point, SpaceData, log_prior, move_to, new_point
 from ...inference.progress import Stop
 from ...inference.records import Ints, Packed, Reals, RealTable, unpack
-from ...inference.sampling.chain import accept
+from ...inference.sampling.chain import accept, tuned
 from ...inference.sampling.sampler import Run
 from ...inference.space import Space
 from ...regression.effects import Regression
@@ -227,7 +227,7 @@ def _update_parameters(
         else:
             z[j] = old
         if adapt:
-            state.step_sizes[j] *= math.exp(0.02 * (accepted - 0.44))
+            state.step_sizes[j] = tuned(state.step_sizes[j], accepted)
     _log_posterior(z, space, predictors, work)  # for its hazards, if the last step was refused
 
 

@@ -10,6 +10,7 @@ from ...errors import StudyError, refuse, whole_number
 from ...inference.likelihood import Likelihood
 from ...inference.maximum import Maximum
 from ...inference.result import Derived, Result
+from ...inference.sampling.componentwise import sample_componentwise
 from ...inference.sampling.sampler import Unseen, sample
 from ...inference.space import Parameter, Space
 from ...regression import parameters as defaults
@@ -137,14 +138,16 @@ class HazardCore(RegressionCore):
 
     def samplers(self) -> dict[str, Sampler]:
         incomplete = self.partition.incomplete
+        paper = partial(sample_componentwise, self.constrained_likelihood)
         if not incomplete or self.partition.is_cheap:
-            return super().samplers()
+            return super().samplers() | {"paper": Sampler.of_paper(paper)}
         words = (
             f"It sampled the unobserved data of {np.sum(~incomplete.cheap):,} households along "
             "with the parameters, and summed over those of any other households exactly"
         )
         draw = partial(sample, self.constrained_likelihood, unseen=Unseen(redraw_once, words))
-        return {"adaptive": Sampler(draw)}
+        paper = partial(paper, redraw=redraw_once)
+        return {"adaptive": Sampler(draw), "paper": Sampler.of_paper(paper)}
 
     def _first_guess(self) -> np.ndarray:
         """A rough theta, with the fixed values, from which unknown days can start."""
