@@ -48,9 +48,14 @@ def accept(log_odds: float, rng: np.random.Generator) -> bool:
 
 
 @step
-def tuned(size: float, accepted: bool) -> float:
-    """The next size of one parameter's step, so that 44% of its steps come to be accepted."""
-    return size * math.exp(0.02 * (accepted - 0.44))
+def accept_and_tune(
+    log_odds: float, sizes: Reals, j: int, adapt: bool, rng: np.random.Generator
+) -> bool:
+    """Metropolis's rule for a step in parameter j, whose size can `adapt` until 44% are taken."""
+    accepted = accept(log_odds, rng)
+    if adapt:
+        sizes[j] *= math.exp(0.02 * (accepted - 0.44))
+    return accepted
 
 
 # A scale y on which a skewed posterior is nearer to normal. The logarithm of a rate that could be

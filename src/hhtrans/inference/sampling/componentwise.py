@@ -14,7 +14,7 @@ from ..likelihood import KernelCall, Likelihood
 from ..progress import Stop
 from ..records import Packed, Reals, RealTable
 from ..space import Space
-from .chain import Redraw, accept, nothing_unseen, tuned
+from .chain import Redraw, accept_and_tune, nothing_unseen
 from .sampler import Run, at_mode, dispersed
 
 
@@ -62,11 +62,8 @@ def _advance(
             old = z[j]
             z[j] += sizes[j] * rng.standard_normal()
             trial = log_density_at(z, kernel, target, None)
-            accepted = accept(trial - log_density, rng)
-            if accepted:
+            if accept_and_tune(trial - log_density, sizes, j, adapt, rng):
                 log_density = trial
             else:
                 z[j] = old
-            if adapt:
-                sizes[j] = tuned(sizes[j], accepted)
             draws[draw, j] = z[j]

@@ -21,7 +21,7 @@ from ...inference.compiling import jit, routine, step
 from ...inference.density import Point, SpaceData, log_prior, move_to, new_point
 from ...inference.progress import Stop
 from ...inference.records import Ints, Packed, Reals, RealTable, unpack
-from ...inference.sampling.chain import accept, tuned
+from ...inference.sampling.chain import accept, accept_and_tune
 from ...inference.sampling.sampler import Run
 from ...inference.space import Space
 from ...regression.effects import Regression
@@ -221,13 +221,10 @@ def _update_parameters(
         old = z[j]
         z[j] += state.step_sizes[j] * rng.standard_normal()
         trial = _log_posterior(z, space, predictors, work)
-        accepted = accept(trial - log_density, rng)
-        if accepted:
+        if accept_and_tune(trial - log_density, state.step_sizes, j, adapt, rng):
             log_density = trial
         else:
             z[j] = old
-        if adapt:
-            state.step_sizes[j] = tuned(state.step_sizes[j], accepted)
     _log_posterior(z, space, predictors, work)  # for its hazards, if the last step was refused
 
 
