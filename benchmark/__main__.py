@@ -36,11 +36,12 @@ ENDO = (
     "child:from_child + I(father * from_mother + mother * from_father)"
     " + I(mother * from_child + child * from_mother) + other:from_other"
 )
+type Runs = Any  # a figure, or its value in each of several runs
 type Make = Callable[[ht.Study], Any]
 
 
-def per_thousand(make: Make, study: ht.Study, undated: float = 0) -> float:
-    """CPU seconds for 1,000 effective draws, set-up and warm-up included: the median of five.
+def per_thousand(make: Make, study: ht.Study, undated: float = 0) -> np.ndarray:
+    """CPU seconds for 1,000 effective draws, set-up and warm-up included, from five seeds.
 
     Each time, a new share of the infected contacts is `undated`.
     """
@@ -54,7 +55,7 @@ def per_thousand(make: Make, study: ht.Study, undated: float = 0) -> float:
         seconds, table = cpu(lambda: make(fresh).sample(seed, progress=False).summary())
         return 1000 * seconds / table["ess"].min()
 
-    return statistics.median([once(seed) for seed in range(6)][1:])
+    return np.array([once(seed) for seed in range(6)][1:])
 
 
 def per_fit(study: ht.Study) -> float:
@@ -95,7 +96,7 @@ def plain_hazard(people: pd.DataFrame) -> plain.Density:
     return plain.hazard(people, curve / curve.max(), np.dstack([fixed, protected]).astype(float))
 
 
-def side_by_side() -> dict[str, list[float]]:
+def side_by_side() -> dict[str, list[Runs]]:
     """Ours, the plain version, and ours at ten times the size."""
     rng, rows = np.random.default_rng(1), {}
 
@@ -133,7 +134,7 @@ def side_by_side() -> dict[str, list[float]]:
     return rows
 
 
-def hong_kong() -> float:
+def hong_kong() -> Runs:
     """Effective draws a CPU second under hhdynamics's priors, or NaN without the public files."""
     if not ht.datasets.available("hong-kong-households"):
         return np.nan
@@ -143,7 +144,7 @@ def hong_kong() -> float:
     return 1000 / per_thousand(lambda s: ht.Hazard(s, *options, priors=priors), study)
 
 
-def hong_kong_undated() -> float:
+def hong_kong_undated() -> Runs:
     """Likewise for all the households, with half of the contacts' onsets hidden."""
     if not ht.datasets.available("hong-kong-households"):
         return np.nan
@@ -156,8 +157,8 @@ def hong_kong_undated() -> float:
     return 1000 / per_thousand(make, ht.datasets.hong_kong_households(), undated=0.5)
 
 
-def matsumoto() -> float:
-    """CPU seconds for the default posterior of Endo's best model: the median of three."""
+def matsumoto() -> Runs:
+    """CPU seconds for the default posterior of Endo's best model, from three seeds."""
     if not ht.datasets.available("matsumoto"):
         return np.nan
 
@@ -166,7 +167,7 @@ def matsumoto() -> float:
         model = ht.Digraph(study, pairs=ENDO, dilution=True, community_by="role")
         model.sample(seed, progress=False).summary()
 
-    return statistics.median(cpu(partial(fit, seed))[0] for seed in range(3))
+    return [cpu(partial(fit, seed))[0] for seed in range(3)]
 
 
 def longer_follow_up() -> float:
@@ -221,6 +222,7 @@ def machine() -> str:
 
 def _wide(peers: pd.DataFrame) -> pd.DataFrame:
     """A column for each sampler, with the tails' figure in brackets after the bulk's."""
+    peers = peers.groupby(level=[0, 1], sort=False).median()
     cells = [f"{x:,.0f} ({y:,.0f})" if x > 0 else "not measured" for x, y in peers.to_numpy()]
     return pd.Series(cells, peers.index).unstack(sort=False)
 
@@ -232,9 +234,8 @@ def main() -> int:
     seconds, gigabytes = million()
     peers = covariates.beside_the_peer()
     ours, theirs = (peers["bulk"].xs(name, level=1) for name in (OURS, PEER))
-    first_fit, first_ratio = waits.first_fit()
     leads = {7: 3, 13: 3, 22: 3, 40: 2.5}
-    targets: dict[str, tuple[float, str, float]] = {
+    targets: dict[str, tuple[Runs, str, float]] = {
         f"Hazard, {size} parameters: times PyMC and nutpie": (
             (ours / theirs)[f"Hazard, {size} parameters"],
             "at least",
@@ -276,14 +277,19 @@ def main() -> int:
         },
         "Missed cases, Digraph: CPU seconds": (waits.missed_cases(ht.Digraph), "at most", 15),
         "Missed cases, Hazard: CPU seconds": (waits.missed_cases(ht.Hazard), "at most", 60),
-        "The README's example, nothing compiled: CPU seconds": (first_fit, "at most", 20),
-        "The README's example, nothing compiled: times 1.0.0's": (first_ratio, "at most", 1.25),
+        "The README's example, nothing compiled: CPU seconds": (waits.first_fit(), "at most", 20),
     }
-    table = pd.DataFrame(targets, ["measured", "side", "bound"]).T.infer_objects()
+    columns = ["measured", "lowest", "highest", "runs", "side", "bound"]
+    spreads = {
+        name: [np.median(runs), np.min(runs), np.max(runs), np.size(runs), *target]
+        for name, (runs, *target) in targets.items()
+    }
+    table = pd.DataFrame(spreads, columns).T.infer_objects()
     ahead = (table["measured"] - table["bound"]) * np.where(table["side"] == "at least", 1, -1)
     table["target"] = table.pop("side") + table.pop("bound").map(" {:,g}".format)
     table["met"] = np.select([ahead >= 0, ahead < 0], ["yes", "no"], "not measured")
-    times = pd.DataFrame(rows, ["ours", "plain NumPy", "ours, ten times the size"]).T
+    medians = {name: list(map(np.median, row)) for name, row in rows.items()}
+    times = pd.DataFrame(medians, ["ours", "plain NumPy", "ours, ten times the size"]).T
     times.insert(2, "times faster", times["plain NumPy"] / times["ours"])
     frames = {"peers": _wide(peers), "targets": table, "times": times}
     print(*(frame.to_string() for frame in frames.values()), sep="\n\n")

@@ -1,9 +1,9 @@
 """Models with continuous covariates or many levels, beside PyMC and nutpie if they are here."""
 
-import statistics
 from collections.abc import Callable
 from functools import partial
 from importlib.util import find_spec
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -43,7 +43,7 @@ def _peers(kind: Any, study: ht.Study, terms: int) -> dict[str, Sample]:
 
 
 def beside_the_peer() -> pd.DataFrame:
-    """Effective draws a CPU second. The samplers take turns, since a machine's speed drifts."""
+    """Effective draws a CPU second, by seed. The samplers take turns, since speed drifts."""
     rows = {}
     for kind, terms in [*((ht.Hazard, terms) for terms in (2, 6, 12, 24)), (ht.Digraph, 6)]:
         study = cases.continuous(terms)
@@ -51,18 +51,17 @@ def beside_the_peer() -> pd.DataFrame:
         samplers: dict[str, Sample] = {OURS: partial(_ours, kind, fresh, terms)}
         samplers |= _peers(kind, study, terms)
         label = f"{kind.__name__}, {samplers[OURS](0).shape[-1]} parameters"
-        found = [[rates(partial(sample, seed)) for sample in samplers.values()] for seed in SEEDS]
-        medians = dict(zip(samplers, np.median(found, axis=0), strict=True))
-        for name in (OURS, PEER, BORROWED):
-            rows[label, name] = medians.get(name, [np.nan, np.nan])
+        for seed, name in product(SEEDS, (OURS, PEER, BORROWED)):
+            found = rates(partial(samplers[name], seed)) if name in samplers else [np.nan, np.nan]
+            rows[label, name, seed] = found
     return pd.DataFrame(rows, ["bulk", "tails"]).T
 
 
-def hundred_levels(kind: Any, daily_hazard: float) -> float:
-    """CPU seconds to build a model, maximise it and summarise it: the median of three studies."""
+def hundred_levels(kind: Any, daily_hazard: float) -> list[float]:
+    """CPU seconds to build a model, maximise it and summarise it, in three studies."""
 
     def once(seed: int) -> float:
         study = cases.many_levels(daily_hazard, seed)
         return cpu(lambda: kind(study, susceptibility="site").maximize().summary())[0]
 
-    return statistics.median([once(seed) for seed in (0, *SEEDS)][1:])
+    return [once(seed) for seed in (0, *SEEDS)][1:]

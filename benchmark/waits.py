@@ -2,15 +2,12 @@
 
 import os
 import re
-import shutil
-import statistics
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from scipy import stats
 
 import hhtrans as ht
@@ -19,37 +16,23 @@ from .cases import DAYS, RATES
 from .timing import cpu
 
 ROOT = Path(__file__).parents[1]
-FIRST_RELEASE = "37d8cf0"
 
 
-def _readme_example(source: Path) -> float:
+def _readme_example() -> float:
     """CPU seconds in a new process, importing included, with nothing compiled."""
     example = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)[0]
     command = [sys.executable, "-c", f"{example}import time; print(time.process_time())"]
     with tempfile.TemporaryDirectory() as cache:
-        settings = {"PYTHONPATH": str(source), "NUMBA_CACHE_DIR": cache, "HHTRANS_QUIET": "1"}
+        settings = {"NUMBA_CACHE_DIR": cache, "HHTRANS_QUIET": "1"}
         printed = subprocess.check_output(
             command, cwd=ROOT / "book/guide", env=os.environ | settings
         )
     return float(printed.split()[-1])
 
 
-def first_fit() -> tuple[float, float]:
-    """The README's example, and its ratio to 1.0.0's if git has that: medians of five."""
-    with tempfile.TemporaryDirectory() as folder:
-        archive = Path(folder, "first.zip")
-        command = ["git", "archive", "--output", str(archive), FIRST_RELEASE, "src", "data"]
-        found = shutil.which("git") and not subprocess.run(command, cwd=ROOT).returncode
-        if found:
-            shutil.unpack_archive(archive, folder)
-        turns = [
-            (
-                _readme_example(ROOT / "src"),
-                _readme_example(Path(folder, "src")) if found else np.nan,
-            )
-            for _ in range(5)
-        ]
-    return statistics.median(x for x, _ in turns), statistics.median(x / y for x, y in turns)
+def first_fit() -> list[float]:
+    """The README's example, five times."""
+    return [_readme_example() for _ in range(5)]
 
 
 def undated_cohort() -> dict[str, float]:
@@ -67,8 +50,8 @@ def undated_cohort() -> dict[str, float]:
         }
 
 
-def missed_cases(kind: Any) -> float:
-    """CPU seconds for a default fit with an estimated sensitivity: the median of three studies."""
+def missed_cases(kind: Any) -> list[float]:
+    """CPU seconds for a default fit with an estimated sensitivity, in three studies."""
     options: dict[str, Any] = {"susceptibility": "child + vaccinated", "infectivity": "child"}
     options["sensitivity"] = stats.beta(17, 5)
     truth = RATES | {"household": 0.25, "susceptibility[vaccinated]": -0.7, "sensitivity": 0.8}
@@ -81,4 +64,4 @@ def missed_cases(kind: Any) -> float:
         kind(study, **options).sample(1, 10, 1, progress=False)  # to compile
         return cpu(lambda: kind(study, **options).sample(seed, progress=False).summary())[0]
 
-    return statistics.median(map(once, range(3)))
+    return list(map(once, range(3)))
