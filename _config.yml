@@ -29,6 +29,7 @@ sphinx:
     tools.gather: .
     tools.obtaining: .
     tools.running: .
+    tools.scorecard: .
     tools.site: .
   config:
     autodoc_member_order: bysource

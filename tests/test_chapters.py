@@ -162,3 +162,9 @@ def test_each_citation_links_to_its_own_entry():
     assert {anchor for _, anchor in links} <= anchors
     for words, anchor in links:
         assert all(year in anchor for year in re.findall(r"\d{4}", words))
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("book/applications/*.md")), ids=lambda p: p.stem)
+def test_a_chapter_on_real_data_has_an_exercise(path):
+    exercises = path.read_text("utf-8").split("\n## Exercise")[1].split("\n## ")[0]
+    assert "{code-cell}" in "".join(FOLD.findall(exercises))

@@ -17,17 +17,13 @@ from hhtrans.datasets.kiddivax import (
     kiddivax_trial,
     pilot_people,
 )
+from hhtrans.datasets.papers import published
 from hhtrans.errors import StudyError
 from hhtrans.study.serology import seroconversion
 
 _LEFT_OUT = [9108, 9172]
 _POST_TITRE_OF_20 = ["9186/0", "9194/0", "9213/0", "9218/0"]  # the appendix gives no reason
-# The one subtype kept for each person with several rises: eTable 1, and none for titres of 9999.
-_KEPT = {
-    "pH1N1": ["9101/0", "9122/4", "9167/3", "9195/3", "9203/3", "9206/3", "9211/0", "9214/3"],
-    "sH3N2": ["9110/2", "9128/3", "9161/1", "9208/1"],
-    "none": ["9193/0"],
-}
+_CODED_9999 = "9193/0"  # who seems to have several rises, and keeps none
 _SERA = {
     "pH1N1": ["ph1.mid.titer", "ph1.post.titer"],
     "sH1N1": ["sh1.mids", "sh1.posts"],
@@ -48,7 +44,8 @@ def klick_tables() -> dict[str, pd.DataFrame]:
 
     rises = pd.DataFrame({subtype: _infected(people[sera]) for subtype, sera in _SERA.items()})
     rises.loc[positive, "pH1N1"] = 1.0
-    kept = pd.Series({person: subtype for subtype, ids in _KEPT.items() for person in ids})
+    etable1 = published("klick-2011/etable1-rises").index.unique("row")
+    kept = pd.Series(dict(row.split(" as ") for row in etable1) | {_CODED_9999: "none"})
     several = rises[rises.sum(axis=1) > 1]
     if set(several.index) != set(kept.index):
         raise StudyError("The people with several rises are not those of eTable 1.")

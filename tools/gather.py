@@ -1,6 +1,6 @@
 """A Sphinx extension that gathers what the executed chapters recorded.
 
-It gives the directives ``scorecard``, ``provenance`` and ``speed``.
+It gives the directives ``provenance`` and ``speed``.
 """
 
 import hashlib
@@ -9,10 +9,8 @@ import json
 import os
 import platform
 import re
-from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from datetime import UTC, datetime
-from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -25,8 +23,7 @@ from sphinx.util.docutils import SphinxDirective
 
 from hhtrans.datasets.files import FILES
 from hhtrans.datasets.papers import DATA
-from hhtrans.report.markup import badge, frame_html, readable, table_html
-from hhtrans.report.verdicts import NOT_CHECKABLE, VERDICTS
+from hhtrans.report.markup import frame_html, readable, table_html
 
 from .exhibits import raw
 from .order import contents
@@ -34,60 +31,21 @@ from .results import public_files
 from .running import RESULTS
 from .source import source_of
 
-type Link = Callable[[str], str]
-
 _PACKAGES = "hhtrans numpy scipy pandas numba arviz formulaic matplotlib jupyter-book"
 
 
-def _chapters() -> Iterator[tuple[str, list[dict[str, Any]]]]:
+def chapters() -> Iterator[tuple[str, list[dict[str, Any]]]]:
     """Each executed chapter with its records, in reading order."""
     for page in filter(RESULTS.__contains__, contents()):
         yield page, [mark["hhtrans"] for mark in RESULTS[page].metadata() if "hhtrans" in mark]
 
 
-def _scorecard(app: Sphinx, link: Link) -> str:
-    papers: dict[str, list[dict[str, Any]]] = {}
-    for page, records in _chapters():
-        for record in (record for record in records if "item" in record):
-            paper, item = record["item"].split(": ", 1)
-            place = f"{link(page)}#{record['anchor']}"
-            papers.setdefault(paper, []).append(record | {"item": item, "place": place})
-    parts = []
-    for paper, records in sorted(papers.items(), key=lambda x: x[0].startswith("Other")):
-        of_data = [record for record in records if record["data"] != "none"]
-        arithmetic = [record for record in records if record["data"] == "none"]
-        tally = _tally("Analyses", of_data) + _tally("Arithmetic", arithmetic)
-        for record in arithmetic:
-            record["data"] = "" if record["verdict"] == NOT_CHECKABLE else "printed figures"
-        heads = ["Result", "Verdict", "Printed numbers", "Our data"]
-        exact = pd.DataFrame(records)[["item", "verdict", "tally", "data"]].set_axis(heads, axis=1)
-        rows = "".join(
-            f'<tr><th scope="row"><a href="{r["place"]}">{html.escape(r["item"])}</a></th>'
-            f"<td>{badge(r['verdict'])}</td><td>{r['tally']}</td><td>{r['data']}</td></tr>"
-            for r in records
-        )
-        caption, name = f"Scorecard for {paper}.", f"scorecard-{paper}"
-        parts.append(
-            f'<details class="hh-score"><summary><b>{paper}</b> {tally}</summary>'
-            f"{table_html(heads, rows, exact.set_index('Result'), caption, name=name)}</details>"
-        )
-    if lacking := [name for name, found in public_files().items() if not found]:
-        parts.append(f"<p>Checks that need these files were not run: {', '.join(lacking)}.</p>")
-    return "".join(parts)
-
-
-def _tally(kind: str, records: list[dict[str, Any]]) -> str:
-    counts = sum((Counter(record["counts"]) for record in records), Counter())
-    found = [f"{badge(word)}&nbsp;{counts[word]}" for word in VERDICTS[:3] if counts[word]]
-    return f'<span class="hh-tally">{kind}: {" ".join(found)}</span>' if found else ""
-
-
-def _provenance(app: Sphinx, link: Link) -> str:
-    chapters = {}
-    for page, records in _chapters():
+def _provenance(app: Sphinx) -> str:
+    runs = {}
+    for page, records in chapters():
         start = next(record for record in records if "seed" in record)
         title = re.findall("^# (.+)", Path(app.env.doc2path(page)).read_text("utf-8"), re.M)[0]
-        chapters[title] = [start["data"], start["seed"], round(RESULTS[page].seconds)]
+        runs[title] = [start["data"], start["seed"], round(RESULTS[page].seconds)]
     source = source_of()
     changed = "yes, so the commit alone does not give this build" if source.changed else "no"
     build = {
@@ -113,7 +71,7 @@ def _provenance(app: Sphinx, link: Link) -> str:
     return "".join(
         [
             _plain(build, ["What", "This build"], "The source.", "source"),
-            _plain(chapters, ["Chapter", "Data", "Seed", "Seconds"], "The chapters.", "chapters"),
+            _plain(runs, ["Chapter", "Data", "Seed", "Seconds"], "The chapters.", "chapters"),
             _plain(software, ["Component", "Version"], "The software and the machine.", "software"),
             _plain(public, ["File", "Found", "SHA-256"], "The public files.", "public-files"),
             "<details><summary>The project's own tables</summary>",
@@ -123,20 +81,26 @@ def _provenance(app: Sphinx, link: Link) -> str:
     )
 
 
-def _speed(app: Sphinx, _: Link) -> str:
+def _speed(app: Sphinx) -> str:
     results = json.loads(Path(app.srcdir, "benchmark", "results.json").read_text("utf-8"))
     captions = {
         "peers": "Effective draws a CPU second, in the bulk (and the tails), on synthetic data.",
-        "targets": "Single fits and other tasks.",
+        "targets": "Single fits and other tasks: the median of some runs, and their range.",
         "times": "CPU seconds, beside each paper's own algorithm in plain NumPy.",
     }
     frames = {name: pd.DataFrame.from_dict(results[name], orient="index") for name in captions}
-    frames["targets"] = frames["targets"][["measured"]]  # their bounds are the benchmark's own
+    frames["targets"] = _with_spread(frames["targets"])
     exact = frames | {"peers": _bulk_and_tails(frames["peers"])}
     return f"<p>Measured on {html.escape(results['machine'])}.</p>" + "".join(
         frame_html(readable(frame, None), exact[name], captions[name], "none", f"speed-{name}")
         for name, frame in frames.items()
     )
+
+
+def _with_spread(targets: pd.DataFrame) -> pd.DataFrame:
+    """Without the bounds, which are the benchmark's own. One run has no range."""
+    ends = targets[["lowest", "highest"]].where(targets["runs"] > 1)
+    return targets[["measured"]].join(ends).assign(runs=targets["runs"])
 
 
 def _bulk_and_tails(peers: pd.DataFrame) -> pd.DataFrame:
@@ -159,13 +123,12 @@ def _plain(rows: dict[str, Any], heads: list[str], caption: str, name: str) -> s
     return table_html(heads, body, frame, caption, name=f"provenance-{name}")
 
 
-_DIRECTIVES = {"scorecard": _scorecard, "provenance": _provenance, "speed": _speed}
+_DIRECTIVES = {"provenance": _provenance, "speed": _speed}
 
 
 class Gather(SphinxDirective):
     def run(self) -> list[nodes.Node]:
-        app, page = self.env.app, self.env.docname
-        return [raw(_DIRECTIVES[self.name](app, partial(app.builder.get_relative_uri, page)))]
+        return [raw(_DIRECTIVES[self.name](self.env.app))]
 
 
 def setup(app: Sphinx) -> dict[str, bool]:

@@ -1,5 +1,6 @@
 """Ainslie's tables and figures."""
 
+import re
 from collections.abc import Mapping
 
 import matplotlib.pyplot as plt
@@ -42,7 +43,11 @@ def layout(table: pd.DataFrame, digits: int = 3) -> pd.DataFrame:
 
 def beside(comparison: pd.DataFrame) -> pd.DataFrame:
     """The paper's layout, with our figure in each cell and the printed one in brackets."""
-    numbers = comparison[["estimate", "printed"]]
+    rows = comparison.index.get_level_values(0)
+    scenario, kind = (pd.Index([row.rsplit(", ", 1)[k] for row in rows]) for k in (0, 1))
+    place = kind.map(lambda x: ["true", *ENDS, x].index(x))
+    numbers = comparison[["estimate", "printed"]].iloc[np.lexsort([place, scenario.factorize()[0]])]
+    numbers = numbers.rename(lambda row: re.sub("(lower|upper)$", r"\1 limit", row), level=0)
     text = numbers.map(lambda x: page.interval(pd.Series({"estimate": x}, ENDS), 3))
     return laid_out(text["estimate"] + " [" + text["printed"] + "]", numbers, _arrange)
 
@@ -76,6 +81,33 @@ def with_the_printed(number: int, ours: pd.DataFrame) -> pd.DataFrame:
     theirs = printed(f"table{number}")
     parts = {"As printed": theirs, "Synthetic": ours.loc[theirs.index]}
     return layout(pd.concat(parts), 2 if number == 8 else 3)
+
+
+def with_doses(study: ht.Study, seed: int) -> pd.DataFrame:
+    """The stand-in's people, with the days of a ``first_dose`` and a ``second_dose``.
+
+    Children under 9 who are vaccinated had a first dose four weeks earlier. A fifth of the other
+    young children are given a first dose alone, before the season.
+    """
+    people = study.people
+    young, day = people["age"] < 9, people.pop("vaccinated_on")
+    lone = young & day.isna() & (np.random.default_rng(seed).random(len(people)) < 0.2)
+    first = day.mask(young, day - 28).mask(lone, -30)
+    return people.drop(columns="vaccinated", errors="ignore").assign(
+        first_dose=first, second_dose=day.where(young)
+    )
+
+
+def covered(seed: int) -> pd.Series:
+    """In a new stand-in, whether each probability's two kinds of interval hold its true value."""
+    model, truth = ht.DailyContact(ht.datasets.hive_2012(seed)), printed("text")["estimate"]["HIVE"]
+    fit = model.maximize()
+    bootstrap = model.bootstrap(fit, 50, seed + 1).loc[truth.index]
+    ends = {
+        "the paper's interval": (bootstrap["normal_lower"], bootstrap["normal_upper"]),
+        "the package's interval": (fit.summary().loc[truth.index, end] for end in ENDS[1:]),
+    }
+    return pd.concat({name: truth.between(*pair) for name, pair in ends.items()})
 
 
 def estimands(sweep: pd.DataFrame, attack_rate: float, points: Mapping[str, float]) -> np.ndarray:

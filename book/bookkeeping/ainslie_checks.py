@@ -1,18 +1,19 @@
 """Ainslie's printed figures and claims, beside ours."""
 
+import re
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
 from hhtrans.report.verdicts import compare_published
 
+from .ainslie import printed
 from .layouts import ENDS
+from .rules import instead, with_limits
 
 _GAMMAS = ["community[unvaccinated]", "community[vaccinated]"]
-
-
-def counted_once(comparison: pd.DataFrame) -> pd.DataFrame:
-    """A mean estimate is the true value plus the bias, so it earns no verdict of its own."""
-    return comparison[~comparison.index.get_level_values(0).str.endswith("estimate")]
+_OTHER_SCHEDULE = {"before": "during", "during": "before"}
 
 
 def in_words(comparison: pd.DataFrame) -> str:
@@ -24,6 +25,28 @@ def in_words(comparison: pd.DataFrame) -> str:
         if len(gaps):
             parts.append(f"{kind} ({len(gaps)} of {len(rows)}, by up to {gaps.max():.3f})")
     return f"The rows that differ are {', '.join(parts)}." if parts else ""
+
+
+def per_season(comparison: pd.DataFrame, summaries: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """A table of effectiveness, judged with our effectiveness per season in its place."""
+    wrong = {}
+    for row, source in comparison.index:
+        scenario, kind = row.rsplit(", ", 1)
+        if kind in summaries[scenario]:
+            wrong[row, source] = summaries[scenario].at[f"{source}, per season", kind]
+    return instead(comparison, wrong)
+
+
+def text_against_tables(exchanged: bool = False) -> pd.DataFrame:
+    """The effectiveness that the text quotes from Tables 3 to 5, with those tables' as ours."""
+    text, cells = printed("text-effectiveness"), {}
+    for row, source in text.index:
+        table, scenario = row.split(", ", 1)
+        if exchanged:
+            scenario = re.sub("before|during", lambda x: _OTHER_SCHEDULE[x[0]], scenario)
+        cells[row, source] = printed(f"table{table[-1]}").loc[f"{scenario}, estimate", source]
+    values, ours = with_limits(text), with_limits(pd.DataFrame(cells).T)
+    return compare_published(values.to_frame("estimate"), ours, tolerance=0.001)
 
 
 def implied_effectiveness(table7: pd.DataFrame, gammas: pd.Series) -> pd.DataFrame:

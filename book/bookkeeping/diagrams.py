@@ -97,8 +97,9 @@ def generations(study: Study) -> Axes:
     at_home = cases["source"] == "household"
     sources = {
         "outside the home": ~at_home & (cases["index_case"] == 0),
-        "the first case": at_home & (cases["generation"] == 2),
-        "a later case": at_home & (cases["generation"] > 2),
+        "a housemate who caught it outside,\nusually the first case": at_home
+        & (cases["generation"] == 2),
+        "a housemate who caught it at home": at_home & (cases["generation"] > 2),
     }
     _, ax = plt.subplots(figsize=(7, 2.8))
     parts, bins = [days[x].astype(float) for x in sources.values()], np.arange(days.max() + 1) + 0.5

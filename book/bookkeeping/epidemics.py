@@ -1,7 +1,6 @@
 """Tables and figures of the Hong Kong cohort. `results` are keyed by epidemic and quantity."""
 
 from collections.abc import Mapping
-from typing import cast
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -10,11 +9,11 @@ import pandas as pd
 import hhtrans as ht
 from hhtrans.report import page, plots
 
-from .layouts import ENDS, laid_out
+from .layouts import ENDS, laid_out, ratio_axis
 
 _LABELS = {
     "at home": "Share of infections caught at home",
-    "adults' risk": "Relative risk, if children are vaccinated",
+    "adults' risk": "Adults' relative risk, if children are vaccinated",
     "child": "Ratio of children to younger adults",
     "titre": "Ratio for each doubling of the titre",
 }
@@ -26,7 +25,7 @@ def counts(studies: Mapping[int, ht.Study]) -> pd.DataFrame:
     for epidemic, study in studies.items():
         infected = study.people["infected"]
         rates = 100 * infected.groupby(study.people["three_sera"]).mean()
-        rows[epidemic] = {
+        rows[f"{epidemic}: {years(epidemic)}"] = {
             "households": study.n_households,
             "people": len(study),
             "unknown": infected.isna().sum(),
@@ -35,18 +34,6 @@ def counts(studies: Mapping[int, ht.Study]) -> pd.DataFrame:
             "attack rate, two sera (%)": rates[0],
         }
     return pd.DataFrame(rows).T.rename_axis("epidemic")
-
-
-def pooled_share(fits: Mapping[int, ht.Fit], draws: int) -> pd.Series:
-    """The share caught at home over all the epidemics, each weighted by its cases."""
-    shares, cases = [], []
-    for turn, fit in enumerate(fits.values()):
-        model = cast(ht.Digraph, fit.model)
-        share = fit.draws(draws).apply(model.household_share, axis=1).to_numpy()
-        shares.append(np.roll(share, turn))  # the fits are independent, though they share a seed
-        cases.append(model.study.people["infected"].sum())
-    pooled = np.average(shares, axis=0, weights=cases)
-    return pd.Series(np.quantile(pooled, [0.5, 0.025, 0.975]), ENDS)
 
 
 def published() -> pd.DataFrame:
@@ -62,13 +49,38 @@ def published() -> pd.DataFrame:
     return pd.DataFrame(rows, ENDS).T
 
 
+def years(epidemic: int) -> str:
+    """The years of the typical person's first and last serum, such as "2010–11".
+
+    The files state no origin. Their sera match the Kiddivax trial's if day 1 is 1 July 2008.
+    """
+    days = pd.read_csv(ht.datasets.fetch(f"hong-kong-cohort/dataS{epidemic}.csv"))[["start", "end"]]
+    first, last = pd.Timestamp("2008-06-30") + pd.to_timedelta(days[days > 0].median(), unit="D")
+    return f"{first:%Y}" if first.year == last.year else f"{first:%Y}–{last:%y}"
+
+
 def by_epidemic(results: pd.DataFrame, printed: pd.DataFrame) -> np.ndarray:
-    """A forest plot of each quantity, over a band for the `published` figures."""
-    _, axes = plt.subplots(2, 2, figsize=(7.5, 5), sharey=True)
+    """A forest plot of each quantity, with the `published` figures in a last row."""
+    _, axes = plt.subplots(2, 2, figsize=(7.5, 5.6), sharey=True)
+    names = {number: f"{number}: {years(number)}" for number in results.index.unique(0)}
     for ax, (name, label) in zip(axes.flat, _LABELS.items(), strict=True):
-        ax.axvspan(*printed.loc[name, ["lower", "upper"]], color="#E4E4E4", zorder=0)
-        rows = results.xs(name, level=1).rename(lambda number: f"Epidemic {number}")
+        rows = results.xs(name, level=1).rename(names)
+        rows.loc["Published"] = np.nan
         plots.forest(rows, None if name == "at home" else 1, label, ax)
+        estimate, *ends = printed.loc[name, ENDS]
+        row, colour = len(names), plots.PALETTE[1]
+        if name == "at home":
+            ax.plot(ends, [row, row], color=colour)
+            ax.plot(estimate, row, "o", color=colour, ms=4.5, label="Published, for all six")
+        else:
+            words = "Published, lowest and highest of the six" if name == "child" else None
+            ax.plot(ends, [row, row], "d", color=colour, ms=5, label=words)
+            ratio_axis(
+                ax,
+                min(rows["lower"].min(), ends[0]) / 1.03,
+                1.03 * max(rows["upper"].max(), ends[1], 1),
+            )
+    axes[0, 0].figure.legend(loc="outside upper center", ncols=2)
     return axes
 
 

@@ -20,13 +20,17 @@ _CHAINS = 4
 _TO_16 = "sH3N2, ≤ 1:40"
 
 
-def counts() -> dict[int, pd.DataFrame]:
-    """eTables 1 and 2, whose counts must be equal."""
-    rises = ht.datasets.klick_2011_table("several-rises").set_index(["rises", "kept"])["people"]
-    subgroups = ht.datasets.klick_2011_table("subgroups")
-    subgroups.index = subgroups.pop("subgroup") + ", " + subgroups.pop("group")
-    ours = {1: rises.drop("none", level="kept"), 2: subgroups.stack()}
-    return {k: compare_published(f"klick-2011/etable{k}", x, tolerance=0) for k, x in ours.items()}
+def rises(titres: pd.DataFrame) -> pd.DataFrame:
+    """eTable 1, whose rises must equal those in `klick.several_rises`."""
+    printed = ht.datasets.published("klick-2011/etable1-rises")
+    return compare_published(printed, titres["rise"][printed.index], tolerance=0)
+
+
+def subgroups(counts: pd.DataFrame) -> pd.DataFrame:
+    """eTable 2, whose counts must equal those of a table like the package's ``"subgroups"``."""
+    rows = counts["subgroup"] + ", " + counts["group"]
+    ours = counts.drop(columns=["subgroup", "group"]).set_axis(rows).stack()
+    return compare_published("klick-2011/etable2", ours, tolerance=0)
 
 
 def _with_counts(fit: ht.Fit, table: str, analysis: str, row: str) -> ht.FinalSize:
@@ -48,9 +52,9 @@ def by_their_conventions(fits: Fits, analysis: str, seed: int) -> dict[str, ht.F
 
 
 def with_the_trials_vaccine_only(fits: Fits, seed: int) -> dict[str, ht.Fit]:
-    """eTable 3 under the paper's sampler, keeping those who reported a vaccine from elsewhere."""
+    """eTable 3, keeping those who reported a vaccine from elsewhere."""
     return {
-        row: _with_counts(fit, "trial-vaccine-only", ANALYSES[3], row).sample(seed, method="paper")
+        row: _with_counts(fit, "trial-vaccine-only", ANALYSES[3], row).sample(seed)
         for row, fit in fits.items()
     }
 
@@ -101,17 +105,17 @@ def similar(found: pd.Series) -> Claim:
     return Claim("similar", page.interval(found, 2), "has 1, within ½ to 2", holds, *found[ENDS])
 
 
-def abstract(main: Fits) -> pd.DataFrame:
-    """The abstract's claims, on the main analysis."""
+def abstract(main: Fits, child: str = "child", adult: str = "adult") -> pd.DataFrame:
+    """The abstract's claims on the main analysis, with these groups as children and adults."""
 
     def by_age(subtype: str, kind: str) -> pd.Series:
         row = f"{subtype}, all"
-        return ratio(main, (row, f"{kind}[child]"), (row, f"{kind}[adult]"))
+        return ratio(main, (row, f"{kind}[{child}]"), (row, f"{kind}[{adult}]"))
 
     def by_virus(limit: str, name: str) -> pd.Series:
         return ratio(main, (f"pH1N1, {limit}", name), (f"sH3N2, {limit}", name))
 
-    groups = {"child": "children", "adult": "adults"}
+    groups = {child: "children", adult: "adults"}
     rows = {}
     for subtype in ("pH1N1", "sH1N1", "sH3N2"):
         rows["Community: children over adults", subtype] = higher(by_age(subtype, "cpi"))

@@ -1,10 +1,12 @@
 """Petrie's tables. *Seasons* are simulated cases, as `Hazard.predict` gives them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import cast
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import hhtrans as ht
 from hhtrans.report import page
@@ -125,6 +127,30 @@ def table3(estimates: pd.DataFrame) -> pd.DataFrame:
         estimates[ENDS],
         lambda x: x.unstack().loc[order].rename_axis(None).add_suffix(" model, VE (%)"),
     )
+
+
+def serial_intervals(fit: ht.Fit) -> pd.DataFrame:
+    """The model's mean, and the mean of the days from a first to a secondary case."""
+    model = cast(ht.Hazard, fit.model)
+    days = ht.classify_cases(model.study).query("role == 'secondary'")["interval"]
+    seen = [days.mean(), *stats.t.interval(0.95, len(days) - 1, days.mean(), days.sem())]
+    rows = {"model": model.mean_serial_interval(fit).loc["paper"].tolist(), "observed": seen}
+    return pd.DataFrame(rows, ENDS).T
+
+
+def higher_effectiveness(counted: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """The text's results for a better vaccine, from `counts` at one, two and three times the VE.
+
+    A fall's estimate compares two medians. Its limits compare the seasons' 2.5% points and their
+    97.5% points, which is how we read the printed ones.
+    """
+    base, rows = central(counted[0]), {}
+    for name, table in zip(["as estimated", "doubled", "tripled"], counted, strict=True):
+        rows[name, "vaccinated cases"] = central(table).loc["vaccinated"].tolist()
+        for source in SPLITS["by source"] if table is not counted[0] else []:
+            fall, *ends = 100 * (1 - central(table).loc[source] / base.loc[source])
+            rows[name, f"fall in {source} cases (%)"] = [fall, *sorted(ends)]
+    return pd.DataFrame(rows, ENDS).T
 
 
 def web_table1(estimates: pd.DataFrame) -> pd.DataFrame:

@@ -10,7 +10,7 @@ import hhtrans as ht
 from hhtrans.report.verdicts import compare_published
 
 from .layouts import ENDS
-from .petrie import GENERATIONS, SPLITS, counts, exposed, printed
+from .petrie import GENERATIONS, SPLITS, central, counts, higher_effectiveness, printed
 from .rules import Claim, Key, against_repeats, at_best_consistent, claims, ranges, with_limits
 
 _THEIR_SEASONS = 1000
@@ -19,13 +19,15 @@ _SHARE = ("household", "predicted %")
 # Arithmetic on printed figures
 
 
-def table1_tests(study: ht.Study) -> pd.DataFrame:
+def table1_tests(study: ht.Study, on_percentages: bool = False) -> pd.DataFrame:
     """Whether each chi-square test of Table 1 falls in the band that the paper marks."""
     bands = {0.001: "under 0.001", 0.05: "0.001 to 0.05", 1: "0.05 or more"}
     rows = {}
     for (name, column), mark in printed("table1-tests")["estimate"].items():
         table = study.describe(name).loc[name]
-        cells = [table[column], table["people"] - table[column]]
+        cells = np.array([table[column], table["people"] - table[column]], dtype=float)
+        if on_percentages:
+            cells = 100 * cells / cells.sum(axis=0)
         p = stats.chi2_contingency(cells, correction=False).pvalue
         band = min(limit for limit in bands if p < limit or limit == 1)
         rows[name.replace("_", " "), column] = Claim(
@@ -34,31 +36,35 @@ def table1_tests(study: ht.Study) -> pd.DataFrame:
     return claims(rows)
 
 
-def p_values(table2: pd.DataFrame, web_table2: pd.DataFrame) -> pd.DataFrame:
-    """Pearson's test of the observed against the median predicted counts.
+def p_values(lost: int = 1) -> dict[str, pd.DataFrame]:
+    """Pearson's test of the observed against the median predicted counts, in both tables.
 
-    Web Table 2's full model is Table 2's test by source, and is counted once.
+    Its degrees of freedom are the categories, less those that are `lost`.
     """
+    table2, web_table2 = printed("table2"), printed("web-table2")
     observed, predicted = (table2["estimate"].xs(k, level=1) for k in ("observed", "predicted"))
 
     def pearson(rows: list[str], expected: np.ndarray) -> float:
         statistic = ((observed[rows] - expected) ** 2 / expected).sum()
-        return stats.chi2.sf(statistic, len(rows) - 1)
+        return stats.chi2.sf(statistic, len(rows) - lost)
 
-    ours = {(split, "p-value"): pearson(rows, predicted[rows]) for split, rows in SPLITS.items()}
-    for name in web_table2.index.unique(0).drop("full"):
+    splits = {(split, "p-value"): pearson(rows, predicted[rows]) for split, rows in SPLITS.items()}
+    models = {}
+    for name in web_table2.index.unique(0):
         medians = web_table2.loc[name, "estimate"][GENERATIONS].to_numpy()
         by_source = np.array([medians[0], medians[1:].sum()])
-        ours[name, "p-value"] = pearson(SPLITS["by source"], by_source)
-    both = pd.concat([table2, web_table2]).loc[list(ours)]
-    return compare_published(both, ours, tolerance=0.005)
+        models[name, "p-value"] = pearson(SPLITS["by source"], by_source)
+    return {
+        "Table 2": compare_published(table2.loc[list(splits)], splits, tolerance=0.005),
+        "Web Table 2": compare_published(web_table2.loc[list(models)], models, tolerance=0.005),
+    }
 
 
-def percentages(table2: pd.DataFrame, shares: pd.DataFrame) -> pd.DataFrame:
-    """Table 2's percentages from its counts. Predicted contacts are not printed, so one is not."""
-    shares = shares.drop(index=[("household", "predicted")])
-    people = exposed()[shares.index.get_level_values(0)].to_numpy()
-    ours = with_limits(100 * table2.loc[shares.index, ENDS].div(people, axis=0))
+def percentages(people: pd.Series) -> pd.DataFrame:
+    """Table 2's counts as percentages of `people`. One has no printed denominator."""
+    shares = printed("table2-percentages").drop(index=[("household", "predicted")])
+    totals = people[shares.index.get_level_values(0)].to_numpy()
+    ours = with_limits(100 * printed("table2").loc[shares.index, ENDS].div(totals, axis=0))
     return compare_published(with_limits(shares).to_frame("estimate"), ours, tolerance=0.05)
 
 
@@ -74,19 +80,18 @@ def serial_interval(model: ht.Hazard, truth: Mapping[str, float]) -> pd.DataFram
     return compare_published(table, {key: mean(truth)}, tolerance=0.05 + sum(moves))
 
 
-def dic(web_table2: pd.DataFrame) -> pd.DataFrame:
+def dic(web_table2: pd.DataFrame, introductions: float) -> pd.DataFrame:
     """Each printed DIC against the least that its model's own printed estimates allow.
 
     The first case in each household had a chance of under `community` on their day of onset, since
     the curve is at most one and every printed term is negative. No other factor exceeds one.
     """
-    introductions = printed("timing").at[("households with a case", "observed"), "estimate"]
     rates = printed("web-table1")["estimate"].xs("community", level=1)
     rows = {}
     for name, rate in rates.items():
         value, least = web_table2.at[(name, "DIC"), "estimate"], -2 * introductions * np.log(rate)
         rows[name, "DIC"] = Claim(
-            f"{value}", f"over {least:.0f}", "above that", value > least, least
+            f"{value}", f"over {least:.0f}", "above that", value > least, least, printed=value
         )
     return claims(rows)
 
@@ -101,40 +106,40 @@ def unrounded(estimates: pd.Series, rng: np.random.Generator) -> dict[str, float
     return (estimates + unit * rng.uniform(-0.5, 0.5, len(unit))).to_dict()
 
 
-def repeat_predictions(model: ht.Hazard, seed: int) -> pd.Series:
-    """The paper's predictions once more, on new assumed households, keyed by table and cell."""
+def repeat_predictions(model: ht.Hazard, seed: int, effect: float = 1) -> pd.Series:
+    """The paper's predictions once more, on new assumed households, keyed by table and cell.
+
+    The vaccine has its printed log hazard ratio times `effect`.
+    """
     rng = np.random.default_rng(seed)
-    study, found = ht.datasets.hive_2010(rng), {}
+    study = ht.datasets.hive_2010(rng)
     values = unrounded(printed("web-table1").loc["full", "estimate"], rng)
-    model = model.with_study(study)
-
-    def predicted(effectiveness: float | None = None) -> pd.DataFrame:
-        cases = model.predict(values, _THEIR_SEASONS, rng, effectiveness=effectiveness)
-        return counts(cases, study)
-
-    full = predicted()
-    medians = full.median().drop("contacts")
-    found["table2"] = {(row, "predicted"): x for row, x in medians.items()}
-    found["table2"][_SHARE] = 100 * (full["household"] / full["contacts"]).median()
-    found["higher-ve"] = {}
-    estimated = -np.expm1(values["susceptibility[vaccinated]"])
-    for name, times in [("doubled", 2), ("tripled", 3)]:
-        better = predicted(times * estimated).median()
-        found["higher-ve"][name, "vaccinated cases"] = better["vaccinated"]
-        for source in SPLITS["by source"]:
-            fall = 100 * (1 - better[source] / medians[source])
-            found["higher-ve"][name, f"fall in {source} cases (%)"] = fall
-    return pd.concat({name: pd.Series(cells) for name, cells in found.items()})
+    values["susceptibility[vaccinated]"] *= effect
+    model, estimated = model.with_study(study), -np.expm1(values["susceptibility[vaccinated]"])
+    counted = [
+        counts(model.predict(values, _THEIR_SEASONS, rng, effectiveness=ve), study)
+        for ve in (None, 2 * estimated, 3 * estimated)
+    ]
+    share = 100 * counted[0]["household"] / counted[0]["contacts"]
+    table2 = {
+        "predicted": central(counted[0].drop(columns="contacts")),
+        "predicted %": central(share.to_frame("household")),
+    }
+    tables = {"table2": pd.concat(table2).swaplevel(), "higher-ve": higher_effectiveness(counted)}
+    return pd.concat({name: with_limits(table) for name, table in tables.items()})
 
 
 def predictions(name: str, repeats: pd.DataFrame) -> pd.DataFrame:
     """One printed table of predictions, against many runs of `repeat_predictions`."""
-    table = printed(name)[["estimate"]]
-    rounding = pd.Series(0.5, repeats[name].columns)
+    table = printed(name)
     if name == "table2":
         table.loc[_SHARE, :] = printed("table2-percentages").loc["household", "predicted"]
-        rounding[_SHARE] = 0.05
-    return at_best_consistent(against_repeats(table, repeats[name], rounding))
+    keys = repeats[name].columns
+    rounding = pd.Series(
+        [0.05 if column.startswith(_SHARE[1]) else 0.5 for _, column in keys], keys
+    )
+    values = with_limits(table).to_frame("estimate")
+    return at_best_consistent(against_repeats(values, repeats[name], rounding))
 
 
 def vaccinated_by_household(study: ht.Study, seed: int) -> ht.Study:

@@ -45,7 +45,7 @@ def serial_interval(fit: ht.Fit, true: pd.Series) -> Axes:
     """Figure 3, with the weights that the cohort was simulated from."""
     ax = plots.serial_interval(fit)
     ax.plot(true, "kx--", lw=1, label="True")
-    ax.legend()
+    ax.legend(ncols=3, fontsize="small", loc="lower right", bbox_to_anchor=(1, 1))
     return ax
 
 
@@ -53,19 +53,13 @@ def alternatives(study: ht.Study, seasons: Mapping[str, pd.DataFrame]) -> Axes:
     """Figure 4: each model's mean weekly cases."""
     _, ax = plt.subplots()
     ax.bar(_WEEKS, _seen(study), color="#BBBBBB", label="observed")
-    for (name, cases), style in zip(seasons.items(), ["-", "-", "--", "-.", ":"], strict=True):
+    for (name, cases), style in zip(seasons.items(), ["-", "--", "-.", ":", "-"], strict=False):
         ax.plot(_WEEKS, weekly(cases).mean().to_numpy(), style, label=name)
     ax.set(xlabel="Week", ylabel="Cases a week", xticks=_WEEKS)
     ax.legend()
     return ax
 
 
-def better_vaccines(study: ht.Study, seasons: Mapping[float, pd.DataFrame]) -> np.ndarray:
+def better_vaccines(study: ht.Study, seasons: Mapping[float, pd.DataFrame]) -> Axes:
     """Web Figure 3: weekly cases at each effectiveness."""
-    _, axes = plt.subplots(1, len(seasons), figsize=(8, 3), sharey=True)
-    for ax, (effectiveness, cases) in zip(axes, seasons.items(), strict=True):
-        _against(weekly(cases), _seen(study), "Cases a week" if ax is axes[0] else "", ax)
-        ax.get_legend().remove()
-        ax.set_title(f"VE {effectiveness:.0%}")
-        ax.set_xticks(range(0, 15, 2), _WEEKS[::2])
-    return axes
+    return alternatives(study, {f"VE {ve:.0%}": cases for ve, cases in seasons.items()})

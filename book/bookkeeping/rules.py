@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+import hhtrans as ht
 from hhtrans.report.verdicts import compare_published
 from hhtrans.validation import Replicates
 
@@ -25,13 +26,14 @@ class Claim(NamedTuple):
     estimate: float = np.nan  # the numbers in what was found, unrounded, for the download
     lower: float = np.nan
     upper: float = np.nan
+    printed: float = np.nan
 
 
 def claims(rows: Mapping[Key, Claim]) -> pd.DataFrame:
     """A comparison for `page.verdict`, with a row for each claim."""
     index = pd.MultiIndex.from_tuples(list(rows))
     stated = pd.DataFrame(list(rows.values()), index)
-    table = compare_published(pd.DataFrame(index=index)).drop(columns=ENDS)
+    table = compare_published(pd.DataFrame(index=index)).drop(columns=[*ENDS, "printed"])
     table = table.join(stated.drop(columns="holds"))
     words = {True: "reproduced", False: "differs", None: "not checkable"}
     return table.assign(verdict=[words[claim.holds] for claim in rows.values()])
@@ -79,6 +81,14 @@ def against_repeats(
     return compare_published(printed.loc[repeats.columns], repeats.mean(), tolerance=tolerance)
 
 
+def instead(comparison: pd.DataFrame, wrong: pd.Series | Mapping[Key, float]) -> pd.DataFrame:
+    """Judge a wrong analysis's results by a comparison's own tolerances."""
+    wrong = pd.Series(wrong, dtype=float)
+    rows = comparison.loc[comparison.index.intersection(wrong.index)]
+    printed = rows["printed"].to_frame("estimate")
+    return compare_published(printed, wrong[rows.index], tolerance=rows["tolerance"])
+
+
 def with_limits(table: pd.DataFrame) -> pd.Series:
     """Each estimate and each limit of its interval, as a result of its own."""
     return pd.Series(
@@ -94,6 +104,13 @@ def with_limits(table: pd.DataFrame) -> pd.Series:
 def agreeing(comparison: pd.DataFrame) -> int:
     """How many results pass their rule."""
     return int(comparison["verdict"].isin(["reproduced", "consistent"]).sum())
+
+
+def largest_gap(first: ht.Fit, second: ht.Fit) -> float:
+    """The largest gap between two posteriors' means, in Monte Carlo errors."""
+    a, b = first.summary(), second.summary()
+    error = np.sqrt(a["sd"] ** 2 / a["ess"] + b["sd"] ** 2 / b["ess"])
+    return float(((a["mean"] - b["mean"]) / error).abs().max())
 
 
 def pooled(studies: Sequence[Replicates]) -> Replicates:

@@ -9,10 +9,10 @@ from scipy import stats
 import hhtrans as ht
 from hhtrans.report.verdicts import compare_published
 
-from .rules import against_repeats, at_best_consistent, ranges
+from .rules import against_repeats, at_best_consistent
 
 _COHORTS = 5  # in Petrie's Web Table 3
-_TRIALS = 50  # in Tsang's Supplementary Table 6
+_TRIALS, _PARAMETERS = 50, 10  # in Tsang's Supplementary Table 6
 
 
 def by_analysis(table: pd.DataFrame, truth: Mapping[str, float], level: str) -> pd.DataFrame:
@@ -70,12 +70,36 @@ def with_margins(values: pd.Series, errors: pd.Series) -> pd.DataFrame:
     return pd.DataFrame({"estimate": values, "lower": values - margin, "upper": values + margin})
 
 
+def allowed(count: float, total: int) -> tuple[float, float]:
+    """The exact 95% interval for a share, when it was seen in `count` studies of `total`."""
+    lower, upper = stats.binomtest(round(count), total).proportion_ci()
+    return lower, upper
+
+
+def least_bias(result: ht.validation.Calibration) -> float:
+    """The bias in one parameter, in posterior SDs, that a calibration catches four times in five.
+
+    It is for a normal posterior, and is found to the nearest 0.01 by simulating ranks.
+    """
+    band, count, rng = result.band(), len(result.replicates.results), np.random.default_rng(0)
+    limits = band.add(band.index, axis=0).mul(count).round()
+    true = stats.norm.ppf((np.arange(1000) + 0.5) / 1000)[:, None]
+    for bias in np.arange(0.05, 3, 0.01):
+        chances = stats.binom.pmf(np.arange(len(band) + 1), len(band), stats.norm.cdf(true - bias))
+        below = rng.multinomial(count, chances.mean(axis=0), 2000).cumsum(axis=1)[:, :-1]
+        outside = (below < limits["lower"].to_numpy()) | (below > limits["upper"].to_numpy())
+        if outside.any(axis=1).mean() >= 0.8:
+            return float(bias)
+    return np.inf
+
+
 def calibrations(results: Mapping[str, ht.validation.Calibration]) -> pd.DataFrame:
     """A row for each calibration: its most extreme p-value, the threshold, and the outcome."""
     rows = {}
     for name, result in results.items():
         p_values = result.summary()["p_value"]
         rows[name] = {
+            "replicates": len(result.replicates.seeds),
             "fits that failed": len(result.replicates.failures),
             "smallest p-value": p_values.min(),
             "threshold": result.level / len(p_values),
@@ -104,17 +128,18 @@ def recovered_estimates(
     return at_best_consistent(comparison)
 
 
-def covering_intervals(printed: pd.DataFrame, covered: pd.DataFrame, seed: int) -> pd.DataFrame:
+def covering_intervals(ours: pd.Series, coverage: float = 0.95) -> pd.DataFrame:
     """Judge the fewest and the most of 50 intervals that Tsang found to contain a parameter.
 
-    `covered` has a row for each of our trials, and a column for each parameter. It gives each
-    coverage only roughly, so every predicted set of 50 first draws those from their posteriors.
+    Each of the paper's ten counts is binomial, which gives the central 95% of their least and of
+    their greatest. `ours` are our own counts, which are shown and play no part in the rule.
     """
-    rng, hits = np.random.default_rng(seed), covered.sum()
-    coverages = rng.beta(hits + 0.5, len(covered) - hits + 0.5, (5000, len(hits)))
-    sets, ours = rng.binomial(_TRIALS, coverages), covered.head(_TRIALS).sum()
-    fewest, most = printed.index
-    predicted = pd.DataFrame({fewest: sets.min(axis=1), most: sets.max(axis=1)})
+    printed = ht.datasets.published("tsang-2019/recovery")
+    at_most = stats.binom.cdf(np.arange(_TRIALS + 1), _TRIALS, coverage)
+    laws = 1 - (1 - at_most) ** _PARAMETERS, at_most**_PARAMETERS
+    ends = [np.searchsorted(law, [0.025, 0.975]) for law in laws]
     return compare_published(
-        printed, {fewest: ours.min(), most: ours.max()}, replicates=ranges(predicted)
+        printed,
+        pd.Series([ours.min(), ours.max()], printed.index),
+        replicates=pd.DataFrame(ends, printed.index, ["lower", "upper"]),
     )

@@ -9,7 +9,7 @@ import pandas as pd
 import hhtrans as ht
 from hhtrans.report import page, plots
 
-from .layouts import laid_out
+from .layouts import laid_out, ratio_axis
 
 
 def arms(fits: Mapping[str, ht.Fit]) -> pd.DataFrame:
@@ -53,11 +53,13 @@ def strategies(table: pd.DataFrame, relative: bool) -> np.ndarray:
         table = table.filter(like="relative_").rename(columns=lambda x: x.removeprefix("relative_"))
         order.remove("none")
     rows = pd.MultiIndex.from_product([["any", "community", "household"], order])
-    _, axes = plt.subplots(1, 2, figsize=(7.5, 2.8), sharey=True)
+    _, axes = plt.subplots(1, 2, figsize=(7.5, 2.8), sharex=True, sharey=True)
     for ax, group in zip(axes, ["child", "adult"], strict=True):
         label = f"{'Relative risk' if relative else 'Probability of infection'}, {group} contacts"
         part = table.xs(group, level="contacts").swaplevel().loc[rows]
         plots.forest(part, 1 if relative else None, label, ax)
+    if relative:
+        ratio_axis(axes[0], table["lower"].min() / 1.15, 1.15 * max(table["upper"].max(), 1))
     axes[0].set_ylabel("Source")
     axes[0].get_legend().remove()
     return axes

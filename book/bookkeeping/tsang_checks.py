@@ -25,14 +25,14 @@ def with_share(model: ht.Digraph, parameters: Parameters, share: float) -> dict[
     return scaled(found)
 
 
-def falls(model: ht.Digraph, parameters: Parameters) -> dict[Key, float]:
-    """The abstract's two falls in risk, in per cent."""
+def falls(model: ht.Digraph, parameters: Parameters, share: float = 0.3) -> dict[Key, float]:
+    """The abstract's two falls in risk, in per cent. The second has this share caught at home."""
 
     def fall(point: Parameters, strategy: str, child: str) -> float:
         table = model.vaccination_strategies(point, child, "trial_child")
         return 100 * (1 - table.at[("half", strategy, "adult", "any"), "relative_estimate"])
 
-    higher = with_share(model, parameters, 0.3)
+    higher = with_share(model, parameters, share)
     return {
         # Calling only the trial's child a child pools all of that child's contacts.
         ("as in the trial", "fall in risk (%)"): fall(parameters, "one child", "trial_child"),

@@ -27,16 +27,23 @@ def test_a_mean_error_or_a_true_value_that_is_out_by_30_per_cent_differs(summary
     assert rules.agreeing(table.loc[[f"before, {kind}" for kind in kinds]]) == 0
 
 
-def test_the_papers_bias_in_community_effectiveness_is_counted_once(summary):
-    table = compare_simulations("ainslie-2018/table3", {"before": summary, "during": summary}, 40)
-    once = ainslie_checks.counted_once(table)
-    assert set(table.index.unique(0)) - set(once.index.unique(0)) == {
-        "before, estimate",
-        "during, estimate",
-    }
-    error = summary.at["community", "bias_mcse"] * (40 / 200 + 1) ** 0.5
-    margin = rules.critical(len(table), 39) * error
-    assert once.at[("before, bias", "community"), "tolerance"] == pytest.approx(margin + 0.0005)
+def test_the_tolerances_of_a_bias_and_the_place_of_a_limit(summary):
+    summaries, row = {"before": summary, "during": summary}, summary.loc["community"]
+    table = compare_simulations("ainslie-2018/table3", summaries, 40, limits=True)
+    margin = rules.critical(len(table), 39) * row["bias_mcse"] * (40 / 200 + 1) ** 0.5
+    assert table.at[("before, bias", "community"), "tolerance"] == pytest.approx(margin + 0.0005)
+    limit = table.loc["before, lower", "community"]
+    assert limit["printed"] == 0.662
+    assert limit["estimate"] == pytest.approx(row["estimate"] - 1.96 * row["empirical SE"])
+
+
+def test_a_young_child_with_one_dose_is_not_vaccinated():
+    study = ht.datasets.hive_2012(1)
+    people = ainslie.with_doses(study, 1)
+    young = people["age"] < 9
+    assert (young & people["first_dose"].notna() & people["second_dose"].isna()).sum() > 10
+    completed = people["second_dose"].where(young, people["first_dose"])
+    assert completed.astype(float).equals(study.people["vaccinated_on"].astype(float))
 
 
 def test_a_summary_needs_no_monte_carlo_errors(summary):

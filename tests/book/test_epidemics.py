@@ -1,7 +1,7 @@
 """The cohort's pooled share, and the published figures on our scales."""
 
 import pytest
-from bookkeeping import epidemics
+from bookkeeping import caught_at_home, epidemics
 
 import hhtrans as ht
 
@@ -13,8 +13,9 @@ def test_the_pooled_share_is_that_of_all_the_simulated_cases():
     fits = {k: model.with_study(study).sample(1, 500) for k, study in enumerate(studies)}
     cases = [study.people["infected"].sum() for study in studies]
     at_home = sum(n * model.household_share(x) for n, x in zip(cases, truths, strict=True))
-    pooled = epidemics.pooled_share(fits, 100)
-    assert pooled["lower"] < at_home / sum(cases) < pooled["upper"] < pooled["lower"] + 0.06
+    maxima = [fit.model.maximize() for fit in fits.values()]
+    for pooled in map(caught_at_home.pooled, (fits.values(), maxima)):
+        assert pooled["lower"] < at_home / sum(cases) < pooled["upper"] < pooled["lower"] + 0.06
 
 
 def test_protection_becomes_a_ratio():

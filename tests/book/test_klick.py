@@ -6,7 +6,6 @@ import pytest
 from bookkeeping import klick, klick_checks, rules
 
 import hhtrans as ht
-from hhtrans.report.verdicts import negative_control
 
 pytestmark = pytest.mark.filterwarnings("ignore::hhtrans.StudyWarning")
 
@@ -50,10 +49,10 @@ def test_the_tolerance_has_the_scatter_of_chains_as_short_as_the_authors(theirs)
     assert (error / scatter).between(0.7, 1.5).all()
 
 
-def test_every_count_would_be_caught():
-    for table in klick_checks.counts().values():
-        control = negative_control(table)
-        assert control.caught == control.passed > 0
+def test_a_count_that_is_out_by_one_differs():
+    counts = ht.datasets.klick_2011_table("subgroups")
+    assert rules.agreeing(klick_checks.subgroups(counts)) == 36
+    assert rules.agreeing(klick_checks.subgroups(counts.assign(pH1N1=counts["pH1N1"] + 1))) == 26
 
 
 def test_the_abstracts_claims_fail_on_other_findings(main):

@@ -7,7 +7,7 @@ from bookkeeping import petrie, petrie_checks, rules
 
 import hhtrans as ht
 
-TABLE2, WEB_TABLE2 = petrie.printed("table2"), petrie.printed("web-table2")
+WEB_TABLE2 = petrie.printed("web-table2")
 TRUTH = petrie.printed("web-table1")["estimate"]["full"]
 WRONG = pytest.mark.parametrize("factor", [0.7, 1.3])
 
@@ -18,22 +18,25 @@ def model():
     return ht.Hazard(study, curve, petrie.FULL, same_day=True)
 
 
-def scaled(table, column, factor):
-    return table.mul(np.where(table.index.get_level_values(1) == column, factor, 1), axis=0)
-
-
-@WRONG
-def test_the_p_values(factor):
-    assert rules.agreeing(petrie_checks.p_values(TABLE2, WEB_TABLE2)) == 8
-    wrong = (scaled(table, "p-value", factor) for table in (TABLE2, WEB_TABLE2))
-    assert rules.agreeing(petrie_checks.p_values(*wrong)) == 0
+def test_the_p_values():
+    assert list(map(rules.agreeing, petrie_checks.p_values().values())) == [4, 5]
+    assert list(map(rules.agreeing, petrie_checks.p_values(lost=0).values())) == [0, 0]
 
 
 @WRONG
 def test_the_percentages(factor):
-    shares = petrie.printed("table2-percentages")
-    assert rules.agreeing(petrie_checks.percentages(TABLE2, shares)) == 36
-    assert rules.agreeing(petrie_checks.percentages(TABLE2, factor * shares)) == 0
+    assert rules.agreeing(petrie_checks.percentages(petrie.exposed())) == 36
+    assert rules.agreeing(petrie_checks.percentages(factor * petrie.exposed())) == 0
+
+
+def test_a_falls_limits_compare_quantiles():
+    def seasons(median, lower, upper):
+        cases = [lower] * 5 + [median] * 90 + [upper] * 5
+        return pd.DataFrame(dict.fromkeys(["vaccinated", "community", "household"], cases))
+
+    table = petrie.higher_effectiveness([seasons(18, 9, 30), seasons(13, 5, 23), seasons(9, 3, 18)])
+    rows = (slice(None), "fall in household cases (%)")
+    assert table.loc[rows, :].round().equals(petrie.printed("higher-ve").loc[rows, :])
 
 
 @WRONG
@@ -51,8 +54,8 @@ def test_table_1s_bands_fail_for_other_counts(model):
 
 
 def test_the_floor_on_dic_passes_a_doubled_value():
-    assert rules.agreeing(petrie_checks.dic(WEB_TABLE2)) == 0
-    assert rules.agreeing(petrie_checks.dic(2 * WEB_TABLE2)) == 5
+    assert rules.agreeing(petrie_checks.dic(WEB_TABLE2, 36)) == 0
+    assert rules.agreeing(petrie_checks.dic(2 * WEB_TABLE2, 36)) == 5
 
 
 @pytest.mark.slow

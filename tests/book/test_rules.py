@@ -6,6 +6,7 @@ import pytest
 from bookkeeping import rules
 
 from hhtrans.report import markup, page
+from hhtrans.report.verdicts import compare_published
 from hhtrans.validation import Replicates
 
 KEY = ("cases", "predicted")
@@ -67,3 +68,10 @@ def test_pooled_studies_keep_every_warning_and_failure():
     study = Replicates([1, 2], {0: 1.0}, {1: "failed"}, {0: ["The chains disagree"]})
     words = page.account(rules.pooled([study, study]))
     assert words == "2 of 4 replicates ran. In 2 of them, a fit did not converge."
+
+
+def test_a_wrong_analysis_is_judged_only_where_it_has_results():
+    table = pd.concat([printed(43), printed(10).rename({"cases": "homes"})])
+    comparison = compare_published(table, {KEY: 43, ("homes", "predicted"): 99}, tolerance=2)
+    verdicts = [rules.instead(comparison, {KEY: x})["verdict"].item() for x in (45, 46)]
+    assert verdicts == ["reproduced", "differs"]

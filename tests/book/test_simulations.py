@@ -6,10 +6,10 @@ import pytest
 from bookkeeping import rules, simulations
 
 import hhtrans as ht
+from hhtrans.validation import Replicates
 
 WEB_TABLE3 = ht.datasets.published("petrie-2017/web-table3")["estimate"]
 TRUE = WEB_TABLE3["pooled"]
-TSANG = ht.datasets.published("tsang-2019/recovery")
 
 
 def cohorts(count, rng, size=1):
@@ -42,13 +42,30 @@ def test_a_web_table_with_a_wrong_parameter_differs_in_that_alone():
     assert set(verdicts.drop("scale", level=1)) == {"consistent"}
 
 
-@pytest.mark.parametrize(
-    ("coverage", "factor", "agreeing"), [(0.95, 1, 2), (0.95, 0.7, 0), (0.6, 1, 0)]
-)
-def test_the_range_of_covering_intervals(coverage, factor, agreeing):
-    covered = pd.DataFrame(np.random.default_rng(3).random((50, 7)) < coverage)
-    comparison = simulations.covering_intervals(factor * TSANG, covered, seed=1)
-    assert rules.agreeing(comparison) == agreeing
+@pytest.mark.parametrize("coverage", [0.95, 0.8])
+def test_the_range_of_covering_intervals_is_that_of_simulated_counts(coverage):
+    counts = np.random.default_rng(3).binomial(50, coverage, (100_000, 10))
+    ends = np.quantile([counts.min(axis=1), counts.max(axis=1)], [0.025, 0.975], axis=1).T
+    table = simulations.covering_intervals(pd.Series(counts[0]), coverage)
+    assert table[["range_lower", "range_upper"]].to_numpy().tolist() == ends.tolist()
+    assert (rules.agreeing(table) == 2) == (coverage == 0.95)
+
+
+def test_a_calibration_catches_its_least_bias_four_times_in_five():
+    rng = np.random.default_rng(5)
+
+    def calibration(bias):
+        ranks = (rng.normal(bias, 1, (120, 49)) < rng.normal(size=(120, 1))).sum(axis=1)
+        results = {k: {"x": rank} for k, rank in enumerate(ranks)}
+        return ht.validation.Calibration(Replicates(list(results), results, {}, {}), 0.01)
+
+    least = simulations.least_bias(calibration(0))
+    assert 0.7 < np.mean([not calibration(least).passed for _ in range(150)]) < 0.9
+
+
+def test_what_a_few_studies_allow():
+    assert simulations.allowed(0, 40)[1] == pytest.approx(1 - 0.025 ** (1 / 40))
+    assert simulations.allowed(20, 20)[0] == pytest.approx(0.025 ** (1 / 20))
 
 
 def test_a_low_coverage_allows_for_the_number_of_coverages():

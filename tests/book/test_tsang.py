@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from bookkeeping import diagrams, rules, tsang_checks
+from bookkeeping import diagrams, rules, tsang_checks, tsang_sera
 
 import hhtrans as ht
 
@@ -61,3 +61,15 @@ def test_the_diagrams_follow_the_models():
     assert diagrams.reached(edges[:2]) == set()
     states = [diagrams.state_on(day, 5) for day in range(1, 10)]
     assert states == ["at risk", "infected", *["latent"] * 2, *["infectious"] * 4, "immune"]
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_the_made_up_sera_give_the_stand_ins_titres_and_outcomes(seed):
+    people = tsang_sera.three_rounds(ht.datasets.tsang_trial(seed), seed)
+    assert ht.titre_level(people["R1"]).equals(people["titre"])
+    rounds = people[tsang_sera.ROUNDS].fillna({"R1": people["R2"]})
+    found = ht.seroconversion(rounds, vaccinated_during=people["vaccinated_during"])
+    assert found.equals(people["infected"])
+    assert 0.28 < people["R2"].notna().mean() < 0.4
+    cases = tsang_sera.infections(people).attrs["numbers"].filter(regex="(children|contacts)$")
+    assert cases.loc["in any pair"].sum() == people["infected"].sum()

@@ -25,7 +25,7 @@ def test_the_papers_model_and_priors():
     assert "10,000 draws from each of 4 chains of the original paper's" in fit.methods()
 
 
-def test_a_continuous_covariate_far_from_zero_and_a_fixed_parameter(tmp_path):
+def test_a_continuous_covariate_and_a_fixed_parameter(tmp_path):
     people = recruited(60).people
     study = ht.read_study(people.assign(born=np.random.default_rng(1).uniform(1950, 2010, 240)))
     model = ht.Hazard(study, susceptibility="I(born - 1980)", fixed={"shape": 2.5})

@@ -8,6 +8,7 @@ import pytest
 
 import hhtrans as ht
 from hhtrans.report import markup, page
+from hhtrans.report.verdicts import compare_published
 
 
 def test_a_table_is_labelled_escaped_and_exact_in_its_download():
@@ -78,3 +79,50 @@ def test_a_name_gives_a_link_and_a_file_and_stays_text(monkeypatch):
     assert 'download="my-risks-synthetic.csv"' in table["text/html"]
     assert ' id="figure-my-risks">' in caption["text/html"]
     assert " id=" not in unnamed["text/html"]
+
+
+@pytest.fixture
+def verdict(monkeypatch):
+    """Call `page.verdict` on gaps from 20 printed values, and give its HTML and its record."""
+    shown = []
+    monkeypatch.setattr(page, "_verdicts", {})
+    monkeypatch.setattr(page, "display", lambda x, metadata, **_: shown.append((x, metadata)))
+    printed = pd.DataFrame({"estimate": 1.0}, pd.MultiIndex.from_product([["r"], range(20)]))
+
+    def compared(gaps):
+        ours = printed["estimate"] + [*gaps, *[0] * (20 - len(gaps))]
+        return compare_published(printed, ours, tolerance=0.1)
+
+    def call(gaps, *wrong):
+        others = {f"mistake {k}": compared(x) for k, x in enumerate(wrong)}
+        page.verdict("Paper: Table 1", compared(gaps), "A <note>.", wrong=others)
+        output, metadata = shown[-1]
+        return output["text/html"], metadata["hhtrans"]
+
+    return call
+
+
+@pytest.mark.parametrize(
+    ("ours", "wrong", "expected"),
+    [
+        ([], [], "reproduced"),
+        ([], [[1]], "reproduced"),
+        ([1], [[1, 1]], "differs"),
+        ([], [[1], [0.05]], "not checkable"),
+        ([1], [[]], "not checkable"),
+    ],
+)
+def test_a_rule_gives_a_verdict_only_if_every_wrong_analysis_fails(verdict, ours, wrong, expected):
+    html, record = verdict(ours, *wrong)
+    assert record["verdict"] == expected
+    assert ("passes the rule" in html) == (expected == "not checkable")
+    assert "A &lt;note&gt;." in html
+
+
+@pytest.mark.parametrize(("gaps", "rows"), [([1] * 15, 15), ([0, 0.02, -0.09], 1)])
+def test_a_long_comparison_shows_what_differs_and_downloads_whole(verdict, gaps, rows):
+    html, record = verdict(gaps)
+    assert html.count("<tr>") == 1 + rows
+    assert ("0.910" in html) == (rows == 1)
+    content = base64.b64decode(re.search('base64,(.*?)"', html)[1])
+    assert len(pd.read_csv(io.BytesIO(content))) == len(record["points"]) == 20

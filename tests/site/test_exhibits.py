@@ -74,6 +74,12 @@ def test_no_released_link_vanishes():
         assert lacks_data or article(page).find(id=label), link
 
 
+@pytest.mark.parametrize("page", contents())
+def test_each_verdict_has_rejected_a_wrong_analysis(page):
+    for verdict in article(page).select(".hh-verdict:not(:has(.hh-not-checkable))"):
+        assert "fails the rule" in verdict.text, verdict["id"]
+
+
 def numbers_in(cell):
     """Each number as the page shows it, and half of its last digit."""
     for match in NUMBER.finditer(cell.replace("−", "-")):
@@ -89,8 +95,14 @@ def test_a_csv_has_the_pages_headings_and_the_numbers_that_it_rounds(page):
         assert not table.columns.str.match("Unnamed").any(), label
         headings = [x.text.removesuffix(" (95% interval)") for x in exhibit.select("thead th")]
         rows = exhibit.select("tbody tr")
-        assert len(rows) == len(table), label
         labels = table.columns[: len(rows[0].select("th"))]
+        if whole := re.search(r"of (\d+) results, .* The CSV has them all", exhibit.text):
+            assert len(table) == int(whole[1]), label
+            keys = pd.DataFrame([x.text or None for x in row.select("th")] for row in rows).ffill()
+            differing = table[table["Verdict"] == "differs"]
+            table = keys.set_axis(labels, axis=1).merge(table)
+            assert differing.empty or len(differing) == len(table), label
+        assert len(rows) == len(table), label
         for name in table.columns.difference(labels):
             assert name in headings or name.rpartition(", ")[0] in headings, (label, name)
         for row, (_, exact) in zip(rows, table.iterrows(), strict=True):

@@ -17,11 +17,8 @@ PRINTED = {
     "Ainslie 2018": {"Table": 8},
     "Tsang 2019": {"Supplementary Table": 6, "Supplementary Figure": 5},
 }
-# Diagrams and lists of symbols, and what the stand-ins were built from.
-NO_VERDICT = {
-    "Petrie 2017": {("Figure", 1), ("Table", 3), ("Web Table", 1)},
-    "Ainslie 2018": {("Table", k) for k in (1, 6, 7, 8)},
-}
+# A diagram, and a list of symbols.
+NO_VERDICT = {"Petrie 2017": {("Figure", 1)}, "Ainslie 2018": {("Table", 1)}}
 
 
 @pytest.mark.parametrize("name", contents())

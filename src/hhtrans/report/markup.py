@@ -13,9 +13,10 @@ import pandas as pd
 
 from ..display import inert, number
 from ..validation.replicates import Replicates
-from .verdicts import NOT_CHECKABLE, VERDICTS
+from .verdicts import DIFFERS, VERDICTS
 
 _WITH_LIMITS = ("estimate", "attack_rate")  # the columns that lower and upper can belong to
+_LONG = 12  # rows past which a comparison is not shown whole
 type Digits = int | Mapping[str, int] | None
 
 LABELS = {"real": "Real data.", "synthetic": "Synthetic data.", "none": ""}
@@ -78,12 +79,27 @@ def side_by_side(comparison: pd.DataFrame, digits: int | None) -> pd.DataFrame:
         rule = ""
         if pd.notna(x["tolerance"]):
             rule = f"within {x['tolerance']:.2g}" if x["tolerance"] else "equal"
-        elif x["verdict"] != NOT_CHECKABLE:
+        elif pd.notna(x["range_lower"]):
             rule = f"in {number(x['range_lower'], digits)} to {number(x['range_upper'], digits)}"
         printed = f"{value} ({lower} to {upper})" if pd.notna(x["printed_lower"]) else value
         rows.append([printed, interval(x, digits), rule, x["verdict"]])
     index = comparison.index.set_names([None, None])
     return pd.DataFrame(rows, index, ["Printed", "Ours", "Rule", "Verdict"])
+
+
+def comparison_html(item: str, comparison: pd.DataFrame, digits: int | None, data: str) -> str:
+    """A short comparison whole. Of a long one, what differs, or else what comes nearest to it."""
+    shown, caption = comparison, f"{item}, beside ours."
+    if comparison["estimate"].isna().all() and "claim" not in comparison:
+        return ""
+    if len(comparison) > _LONG:
+        shown, which = comparison[comparison["verdict"] == DIFFERS], "those that differ"
+        if shown.empty:
+            gaps = (comparison["estimate"] - comparison["printed"]).abs() / comparison["tolerance"]
+            shown = comparison.iloc[[gaps.fillna(0).argmax()]]
+            which = "the one that comes nearest to differing"
+        caption = f"{item}: of {len(comparison)} results, {which}. The CSV has them all."
+    return frame_html(side_by_side(shown, digits), comparison, caption, data, item)
 
 
 def frame_html(

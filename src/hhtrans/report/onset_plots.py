@@ -153,7 +153,7 @@ def serial_interval(fit: Fit, ax: Axes | None = None) -> Axes:
     ax.plot(weights["estimate"], "o-", color=PALETTE[0], ms=4, label="Model, with 95% interval")
     ax.set(xlabel="Days between onsets", ylabel="Probability")
     ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-    ax.legend(frameon=False)
+    ax.legend(ncols=2, fontsize="small", **ABOVE)
     return ax
 
 

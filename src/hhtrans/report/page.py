@@ -27,16 +27,16 @@ from .markup import (
     account,
     badge,
     captioned,
+    comparison_html,
     frame_html,
     interval,
     named,
     readable,
-    side_by_side,
     significant,
     slug,
 )
 from .style import PALETTE
-from .verdicts import DIFFERS, VERDICTS, control_in_words, negative_control, overall
+from .verdicts import DIFFERS, NOT_CHECKABLE, VERDICTS, overall
 
 try:
     from IPython.display import Image, Markdown, display
@@ -60,7 +60,6 @@ __all__ = [
     "verdict",
 ]
 
-_LONG = 12  # rows past which a comparison is folded
 _chapter = {"data": "none"}
 _verdicts: dict[str, str] = {}
 
@@ -173,38 +172,38 @@ def verdict(
     note: str,
     digits: int | None = None,
     data: str | None = None,
+    *,
+    wrong: Mapping[str, pd.DataFrame] | None = None,
 ) -> None:
     """Show a comparison and enter it in the scorecard. With none, the item is not checkable.
 
-    `item` is a paper and one of its tables or figures, as in ``"Klick 2011: eTable 3"``. The
-    `note` is followed by how large an error the rule would miss. A claim in words can be shown
-    too, as a row whose ``printed`` is empty and whose ``claim``, ``found`` and ``rule`` are text.
+    `item` is a paper and one of its tables or figures, as in ``"Klick 2011: eTable 3"``. A claim in
+    words can be shown too, as a row whose ``printed`` is empty and whose ``claim``, ``found`` and
+    ``rule`` are text. Of a long comparison the page has what differs, and its CSV has everything.
+
+    `wrong` has the same comparison for each of some wrong analyses, by their descriptions. If one
+    of those passes the rule, then the item is not checkable.
     """
+    anchor, data, points = slug(item), data or _chapter["data"], []
+    for what, other in (wrong or {}).items():
+        failed = np.count_nonzero(other["verdict"] == DIFFERS)
+        outcome = f"fails the rule, on {failed} of {len(other)}" if failed else "passes the rule"
+        note += f" A wrong analysis ({what}) {outcome}."
+        if comparison is not None and not failed:
+            comparison = comparison.assign(verdict=NOT_CHECKABLE)
     counts = Counter([] if comparison is None else comparison["verdict"])
-    word, anchor, data = overall(counts), slug(item), data or _chapter["data"]
+    word = overall(counts)
     tally = ", ".join(f"{counts[each]} {each}" for each in VERDICTS if counts[each])
-    if comparison is not None:
-        control = negative_control(comparison)
-        note = f"{note} {control_in_words(control)}"
-        _verdicts[item] = f"{tally}; a 30% error fails {control.caught} of {control.passed}"
     body = (
         f'<p class="hh-verdict" id="{anchor}"><b>{html.escape(item)}</b> {badge(word)} '
-        f"{f'({tally}). ' if tally else ''}{html.escape(note)}</p>"
+        f"{html.escape(note)}</p>"
     )
-
-    def listing(rows: pd.DataFrame, caption: str, name: str) -> str:
-        return frame_html(side_by_side(rows, digits), rows, f"{item}{caption}", data, name)
-
     if comparison is not None:
-        whole = listing(comparison, ", beside ours.", anchor)
-        if len(comparison) > _LONG:
-            if 0 < counts[DIFFERS] <= _LONG:
-                differing = comparison[comparison["verdict"] == DIFFERS]
-                body += listing(differing, ": what differs.", f"{anchor}-differs")
-            whole = f"<details><summary>All {len(comparison)} results</summary>{whole}</details>"
-        body += whole
+        _verdicts[item] = tally
+        body += comparison_html(item, comparison, digits, data)
+        points = comparison[["printed", "estimate", "verdict"]].dropna().to_numpy().tolist()
     record = {"item": item, "verdict": word, "tally": tally, "anchor": anchor, "data": data}
-    _show(body, f"{item}: {word}", record | {"counts": dict(counts)})
+    _show(body, f"{item}: {word}", record | {"counts": dict(counts), "points": points})
 
 
 def pin(results: Mapping[str, Any], digits: int = 2, *, figures: int | None = None) -> None:

@@ -1,7 +1,8 @@
 """Our results beside a paper's printed ones, with a verdict for each."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,7 @@ type Cells = pd.Series | Mapping[tuple[str, str], float]
 
 __all__ = ["compare_published", "compare_simulations", "overall"]
 
-_PLANTED = 0.3  # the error of the negative control, as a share of the printed value
+_SIDES = {"lower": -1.96, "upper": 1.96}
 
 
 def compare_published(
@@ -95,51 +96,31 @@ def overall(verdicts: Iterable[str]) -> str:
     return next((v for v in (DIFFERS, CONSISTENT, REPRODUCED) if v in found), NOT_CHECKABLE)
 
 
-class Control(NamedTuple):
-    """What a comparison's rules make of printed values that are wrong on purpose."""
-
-    passed: int  # the results that pass as printed, other than zeros
-    caught: int  # of those, the ones that fail when raised by 30%, and also when lowered by 30%
-    typical: float  # the largest error with which the median one would still pass, as a share
-    worst: float  # the same, for the one that is tested least
-
-
-def negative_control(comparison: pd.DataFrame) -> Control:
-    """Plant an error in each printed value of `compare_published` that passes its rule."""
-    passed = comparison["verdict"].isin([REPRODUCED, CONSISTENT])
-    rows = comparison[passed & (comparison["printed"].abs() > 0)]
-    lowest = (rows["estimate"] - rows["tolerance"]).fillna(rows["range_lower"])
-    highest = (rows["estimate"] + rows["tolerance"]).fillna(rows["range_upper"])
-    reach = np.maximum(highest - rows["printed"], rows["printed"] - lowest) / rows["printed"].abs()
-    return Control(len(rows), int((reach < _PLANTED).sum()), reach.median(), reach.max())
-
-
-def control_in_words(control: Control) -> str:
-    """A sentence on how large an error a rule would miss."""
-    if not control.passed:
-        return ""
-    if control.worst < 0.01:
-        return "The rule would catch an error of 1%."
-    if control.caught == control.passed or control.passed == 1:
-        return f"The rule would miss an error of up to {control.worst:,.0%}."
-    return (
-        f"Of the {control.passed} nonzero values that pass, {control.caught or 'none'} would fail "
-        f"if they were out by {_PLANTED:.0%} in either direction. The rule would miss an error of "
-        f"up to {control.typical:,.0%} in a typical one, and {control.worst:,.0%} at worst."
-    )
-
-
 def compare_simulations(
-    name: str, summaries: Mapping[str, pd.DataFrame], replicates: int, allowance: float = 0.0
+    name: str,
+    summaries: Mapping[str, pd.DataFrame],
+    replicates: int,
+    allowance: float = 0.0,
+    *,
+    limits: bool = False,
 ) -> pd.DataFrame:
     """Compare a simulation study of Ainslie's with ours, from `summarise_outbreaks` by scenario.
 
     The tolerance is rounding, plus a multiple of the Monte Carlo error of the difference between
     the paper's 200 outbreaks and our `replicates`. The multiple is Bonferroni's for the number of
     printed figures, so a correct table fails at most about once in 20. Any `allowance` is added
-    for true values and estimates.
+    for true values and estimates. With `limits`, the limits of each mean estimate's interval are
+    judged too, in rows of their own. Ours are 1.96 empirical standard errors to either side.
     """
-    figures = published(name).index
+    printed = published(name)
+    if limits:
+        means = printed.dropna()
+        ends = [
+            means[[end]].set_axis(["estimate"], axis=1).rename(partial(_limit, end), level=0)
+            for end in _SIDES
+        ]
+        printed = pd.concat([printed, *ends])
+    figures = printed.index
     # The errors are estimated from our own outbreaks, which makes the multiple Student's.
     critical = stats.t.isf(0.025 / len(figures), replicates - 1)
     margin = critical * np.sqrt(1 / 200 + 1 / replicates)
@@ -147,11 +128,18 @@ def compare_simulations(
     for row, column in figures:
         scenario, kind = row.rsplit(", ", 1)
         summary = summaries[scenario].loc[column]
-        ours[row, column] = summary[kind]
+        if kind in _SIDES:
+            ours[row, column] = summary["estimate"] + _SIDES[kind] * summary["empirical SE"]
+        else:
+            ours[row, column] = summary[kind]
         tolerance[row, column] = 0.0005 + margin * _spread(summary, kind, replicates)
         if kind in ("true", "estimate"):
             tolerance[row, column] += allowance
-    return compare_published(name, ours, tolerance=tolerance)
+    return compare_published(printed, ours, tolerance=tolerance)
+
+
+def _limit(end: str, row: str) -> str:
+    return row.removesuffix("estimate") + end
 
 
 def _spread(summary: pd.Series, kind: str, replicates: int) -> float:
@@ -160,6 +148,9 @@ def _spread(summary: pd.Series, kind: str, replicates: int) -> float:
         return np.sqrt(0.95 * 0.05)
     if kind == "estimate":
         return summary["empirical SE"]
+    if kind in _SIDES:
+        of_sd = _spread(summary, "empirical SE", replicates)
+        return np.hypot(summary["empirical SE"], _SIDES[kind] * of_sd)
     if f"{kind}_mcse" in summary:
         return summary[f"{kind}_mcse"] * np.sqrt(replicates)
     # A summary without that error: true values are taken as exact, and estimates as normal.
