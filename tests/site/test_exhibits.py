@@ -139,7 +139,7 @@ def test_numbers_are_not_rounded(name, column):
 def test_a_table_downloads(tab, site):
     tab.goto(f"{site}book/papers/klick-2011.html")
     with tab.expect_download() as download:
-        tab.get_by_text("Download CSV").first.click()
+        tab.locator("#table-klick-infections").get_by_text("Download CSV").click()
     assert pd.read_csv(download.value.path())["Cases"][0] == 54
 
 
