@@ -1,3 +1,4 @@
+import gc
 import tracemalloc
 
 import numpy as np
@@ -99,7 +100,10 @@ def test_describe_cuts_a_number_at_its_quartiles():
     ]
 
 
-def test_memory_grows_in_step_with_people(tmp_path):
+def test_memory_grows_in_step_with_people(tmp_path, request):
+    gc.disable()  # or a peak depends on when the collector happens to run
+    request.addfinalizer(gc.enable)
+
     def peak(households):
         design = ht.datasets.cohort(households, seed=1)
         truth = {"community": 0.001, "household": 0.2, "shape": 2, "scale": 3}
